@@ -1,0 +1,9 @@
+"""How this project compiles: decorators, the cache, and state that kernels share with Python.
+
+It lives in `raytracer` because that is the one package which all others may import.
+"""
+
+from raytracer.compiled.decorators import inline, kernel, subroutine
+from raytracer.compiled.structs import Struct, array, nested, scalar
+
+__all__ = ["Struct", "array", "inline", "kernel", "nested", "scalar", "subroutine"]

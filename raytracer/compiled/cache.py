@@ -1,0 +1,88 @@
+"""Keep compiled kernels on disk, and drop them when any source that they may call changes.
+
+numba's own cache looks only at the file that holds the kernel, so it keeps stale code when a
+callee elsewhere changes, and it raises at import where no folder is writable.
+"""
+
+import functools
+import hashlib
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+from numba.core import caching, config
+
+_ROOT = Path(__file__).resolve().parents[2]
+_IMPORT = re.compile(rb"^from ((?:tapestry|raytracer)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """Return where this installation keeps compiled code, or None if that is not writable."""
+    base = os.environ.get("TAPESTRY_CACHE_DIR") or platformdirs.user_cache_dir("tapestry")
+    variant = hashlib.sha256(f"{_ROOT} {config.BOUNDSCHECK}".encode()).hexdigest()[:12]
+    folder = Path(base) / "kernels" / variant
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return folder
+
+
+def enable_cache(dispatcher: Any) -> None:
+    """Give a numba dispatcher our cache; without a writable folder it compiles on every run."""
+    if cache_folder() is not None and Path(dispatcher.py_func.__code__.co_filename).is_file():
+        dispatcher._cache = _Cache(dispatcher.py_func)
+
+
+@functools.cache
+def _read(source: Path) -> tuple[bytes, list[Path]]:
+    """Return a file's digest, and the project's files that it imports from at top level."""
+    text = source.read_bytes()
+    imported = []
+    for module, names in _IMPORT.findall(text):
+        path = _ROOT.joinpath(*module.decode().split("."))
+        imported += [path.with_suffix(".py"), path / "__init__.py"]
+        imported += [path / f"{name.decode()}.py" for name in re.findall(rb"\w+", names)]
+    return hashlib.sha256(text).digest(), [path for path in imported if path.is_file()]
+
+
+@functools.cache
+def source_stamp(source: Path) -> str:
+    """Hash a file together with every file of the project that its imports lead to."""
+    reached, waiting = {source}, [source]
+    while waiting:
+        fresh = set(_read(waiting.pop())[1]) - reached
+        reached |= fresh
+        waiting += fresh
+    return hashlib.sha256(b"".join(_read(path)[0] for path in sorted(reached))).hexdigest()
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, source: str) -> None:
+        self._py_file = source
+
+    def get_cache_path(self) -> str:
+        return os.path.join(str(cache_folder()), Path(self._py_file).parent.name)
+
+    def get_source_stamp(self) -> str:
+        return source_stamp(Path(self._py_file))
+
+    def get_disambiguator(self) -> str:
+        return "0"  # numba uses the line number, which would leave files behind after each edit
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "_Locator":
+        return cls(py_file)
+
+
+class _Implementation(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # noqa: RUF012
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Implementation
