@@ -1,0 +1,1 @@
+"""Predicates, half-edge arrays and the retriangulation core, for the sphere and the plane."""

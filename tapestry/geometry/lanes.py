@@ -1,0 +1,164 @@
+"""Eight floats that compute as one, so that a vector kernel reads like its scalar formula.
+
+LLVM's loop vectoriser gives up on loops that gather rows, and numba turns its straight-line
+vectoriser off. A value of this type is an LLVM vector, which becomes AVX-512, AVX2 or NEON
+instructions as the machine allows. It has + − * /, < and >, `math.sqrt`, `min` and `max`; plain
+numbers are broadcast and take the lanes' precision. Comparisons give a bit mask, lane 0 lowest.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_builtin
+from numba.extending import intrinsic, models, register_model, type_callable
+
+WIDTH = 8
+ALL_LANES = (1 << WIDTH) - 1
+_INT = ir.IntType(32)
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: types.Float) -> None:
+        self.dtype = dtype
+        super().__init__(f"lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        element = manager.lookup(kind.dtype).get_value_type()
+        super().__init__(manager, kind, ir.VectorType(element, WIDTH))
+
+
+def _pack(builder: Any, values: list[Any]) -> Any:
+    vector = ir.Constant(ir.VectorType(values[0].type, len(values)), ir.Undefined)
+    for lane, value in enumerate(values):
+        vector = builder.insert_element(vector, value, _INT(lane))
+    return vector
+
+
+def _shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
+
+
+def _binary(function: Callable, emit: Callable, result: types.Type | None = None) -> None:
+    def lanes_among(*kinds: Any) -> _Lanes | None:
+        lanes = {kind for kind in kinds if not isinstance(kind, types.Float | types.Integer)}
+        return lanes.pop() if len(lanes) == 1 and isinstance(min(lanes), _Lanes) else None
+
+    @type_callable(function)
+    def declare(context: Any) -> Callable:
+        return lambda a, b: lanes_among(a, b) and (result or lanes_among(a, b))
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes: Any = lanes_among(*signature.args)
+        operands = []
+        for value, kind in zip(arguments, signature.args, strict=True):
+            if kind != lanes:
+                value = _pack(builder, [context.cast(builder, value, kind, lanes.dtype)] * WIDTH)
+            operands.append(value)
+        return emit(builder, *operands)
+
+    for kinds in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(function, *kinds)(lower)
+
+
+def _mask(builder: Any, comparison: str, a: Any, b: Any) -> Any:
+    bits = builder.bitcast(builder.fcmp_ordered(comparison, a, b), ir.IntType(WIDTH))
+    return builder.zext(bits, ir.IntType(64))
+
+
+_binary(operator.add, ir.IRBuilder.fadd)
+_binary(operator.sub, ir.IRBuilder.fsub)
+_binary(operator.mul, ir.IRBuilder.fmul)
+_binary(operator.truediv, ir.IRBuilder.fdiv)
+_binary(operator.lt, lambda builder, a, b: _mask(builder, "<", a, b), types.int64)
+_binary(operator.gt, lambda builder, a, b: _mask(builder, ">", a, b), types.int64)
+# As in the hardware, a NaN in either operand gives the second.
+_binary(min, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_binary(max, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@type_callable(math.sqrt)
+def _declare_sqrt(context: Any) -> Callable:
+    return lambda value: value if isinstance(value, _Lanes) else None
+
+
+@lower_builtin(math.sqrt, _Lanes)
+def _lower_sqrt(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector = arguments[0].type
+    name = f"llvm.sqrt.v{WIDTH}f{signature.return_type.dtype.bitwidth}"
+    root = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
+    return builder.call(root, arguments)
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, index: Any) -> Any:
+    """`lane(values, i)` is the number in lane i."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.extract_element(*arguments)
+
+    return lanes.dtype(lanes, types.int64), emit
+
+
+@intrinsic
+def lowest_lane(typing: Any, mask: Any) -> Any:
+    """`lowest_lane(mask)` is the first lane that is set in a mask that is not zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.true_bit)
+
+    return types.int64(types.int64), emit
+
+
+@intrinsic
+def gather(typing: Any, table: Any, indices: Any, start: Any) -> Any:
+    """`gather(table, indices, start)` is the first three columns of `table`, as lanes.
+
+    Lane i holds row `indices[start + i]`. A float32 table must have four columns, so that each
+    row is one 16-byte load.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = context.make_array(table)(context, builder, arguments[0])
+        chosen = context.make_array(indices)(context, builder, arguments[1])
+
+        def address(kind: Any, view: Any, *index: Any) -> Any:
+            checked = context.enable_boundscheck
+            return cgutils.get_item_pointer(context, builder, kind, view, index, False, checked)
+
+        rows = []
+        for offset in map(cgutils.intp_t, range(WIDTH)):
+            index = builder.load(address(indices, chosen, builder.add(arguments[2], offset)))
+            index = context.cast(builder, index, indices.dtype, types.intp)
+            rows.append(address(table, source, index, cgutils.intp_t(0)))
+        load = _transpose_quads if table.dtype == types.float32 else _load_columns
+        return context.make_tuple(builder, signature.return_type, load(builder, rows))
+
+    return types.UniTuple(_Lanes(table.dtype), 3)(table, indices, types.int64), emit
+
+
+def _load_columns(builder: Any, rows: list[Any]) -> list[Any]:
+    return [
+        _pack(builder, [builder.load(builder.gep(row, [_INT(column)])) for row in rows])
+        for column in range(3)
+    ]
+
+
+def _transpose_quads(builder: Any, rows: list[Any]) -> list[Any]:
+    """Transpose within each 128-bit half, where shuffles are cheapest."""
+    quad = ir.VectorType(ir.FloatType(), 4).as_pointer()
+    loaded = [builder.load(builder.bitcast(row, quad), align=4) for row in rows]
+    a, b, c, d = (_shuffle(builder, loaded[i], loaded[i + 4], list(range(8))) for i in range(4))
+    low, high = [0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15]
+    first, second = [0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15]
+    xy = _shuffle(builder, a, b, low), _shuffle(builder, c, d, low)
+    zw = _shuffle(builder, a, b, high), _shuffle(builder, c, d, high)
+    x, y = _shuffle(builder, *xy, first), _shuffle(builder, *xy, second)
+    return [x, y, _shuffle(builder, *zw, first)]
