@@ -1,0 +1,54 @@
+"""The one door for scenes: a built-in name, or a file in any format that we read."""
+
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from raytracer.scene import Scene
+from tapestry.formats import errors
+from tapestry.formats.errors import FormatError, check_limit, refusal
+from tapestry.formats.files import PathLike
+from tapestry.formats.polygons import PolygonModel
+
+_POLYGON_SUFFIXES = (".obj", ".ply", ".stl", ".off")
+_GLTF_SUFFIXES = (".gltf", ".glb")
+
+
+def load_scene(name_or_path: PathLike) -> Scene:
+    """Open a built-in scene by its name, or an OBJ, glTF, GLB, PLY, STL or OFF file.
+
+    The scene has the file's own lights and camera, if any; none are added. Raises
+    `FormatError`, and gives a `FormatWarning` for each missing texture or material library.
+    """
+    path = Path(name_or_path)
+    if path.suffix.lower() in _GLTF_SUFFIXES:
+        return import_module("tapestry.formats.gltf").read_gltf(path)
+    model = read_polygons(path)
+    try:
+        return model.to_scene()
+    except ValueError as error:
+        raise refusal(path, str(error)) from None
+
+
+def read_polygons(file: PathLike) -> PolygonModel:
+    """The faces of an OBJ, PLY, STL or OFF file, not yet cut into triangles."""
+    path = Path(file)
+    suffix = path.suffix.lower()
+    if suffix not in _POLYGON_SUFFIXES:
+        raise refusal(path, f"polygons are read from {', '.join(_POLYGON_SUFFIXES)} files only")
+    # Imported on demand, so that no format pays for the libraries of another.
+    reader = getattr(import_module(f"tapestry.formats{suffix}"), f"read_{suffix[1:]}")
+    try:
+        with np.errstate(all="ignore"):  # NaN in a file is refused by name, not warned of
+            model: PolygonModel = reader(path)
+    except FormatError:
+        raise
+    except ValueError as error:  # from the checks of a material or a texture
+        raise refusal(path, str(error)) from None
+    faces = len(model.starts) - 1
+    if faces == 0:
+        only = f", only {len(model.points):,} points" if len(model.points) else ""
+        raise refusal(path, f"the file has no faces{only}")
+    check_limit(path, len(model.corners) - 2 * faces, errors.MAX_TRIANGLES, "triangles")
+    return model
