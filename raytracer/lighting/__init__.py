@@ -1,0 +1,1 @@
+"""Where light comes from: the sky, lamps, and triangles that emit."""

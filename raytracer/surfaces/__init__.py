@@ -1,0 +1,1 @@
+"""Where a ray meets a triangle, and how the material there scatters light."""

@@ -1,0 +1,31 @@
+"""Which triangle a ray meets. The only importer of embreex, which checks nothing it is given."""
+
+import numpy as np
+from embreex.mesh_construction import TriangleMesh
+from embreex.rtcore_scene import EmbreeScene
+
+from raytracer.surfaces.geometry import Geometry
+from raytracer.vectors import Array
+
+MISS = -1
+
+
+class Intersector:
+    """Takes float32 rays in local coordinates. Threads may share it; it releases the GIL."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        # Rounding could give a collapsed triangle an area, but it would still have no normal.
+        triangles = geometry.triangles
+        triangles = np.where(geometry.areas[:, None] > 0, triangles, triangles[:, :1])
+        self._scene = EmbreeScene(robust=True)
+        TriangleMesh(self._scene, geometry.vertices.astype(np.float32), triangles)
+        # The first query builds the hierarchy, which must not happen in two threads at once.
+        self.nearest(np.zeros((1, 3), np.float32), np.ones((1, 3), np.float32))
+
+    def nearest(self, origins: Array, directions: Array, lengths: Array | None = None) -> Array:
+        """Return the first triangle along each ray, or MISS."""
+        return self._scene.run(origins, directions, dists=lengths)
+
+    def blocked(self, origins: Array, directions: Array, lengths: Array) -> Array:
+        """Return MISS for each clear ray and 0 for the others; quicker than `nearest`."""
+        return self._scene.run(origins, directions, dists=lengths, query="OCCLUDED")

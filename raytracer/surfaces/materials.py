@@ -1,0 +1,57 @@
+"""The scene's materials as columns that kernels can read."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from raytracer.compiled import Struct, array, nested
+from raytracer.scene import Material, Texture
+from raytracer.surfaces.textures import NO_TEXTURE, Textures, build_textures, has_alpha
+from raytracer.vectors import Array
+
+NO_CUTOFF = -1.0
+
+
+class Materials(Struct):
+    """One row per material; the columns are named as in `Material`."""
+
+    base_color: Array = array(np.float64, 3)
+    emission: Array = array(np.float64, 3)
+    metallic: Array = array(np.float64)
+    roughness: Array = array(np.float64)
+    specular: Array = array(np.float64)
+    ior: Array = array(np.float64)
+    transmission: Array = array(np.float64)
+    alpha: Array = array(np.float64)
+    alpha_cutoff: Array = array(np.float64)
+    thin: Array = array(np.bool_)
+    emits_both_sides: Array = array(np.bool_)
+    see_through: Array = array(np.bool_)  # some light may get past it
+    base_color_texture: Array = array(np.int64)
+    emission_texture: Array = array(np.int64)
+    metallic_roughness_texture: Array = array(np.int64)
+    textures: Textures = nested(Textures)
+
+
+def build_materials(materials: Sequence[Material]) -> Materials:
+    numbers = "base_color emission metallic roughness specular ior transmission alpha"
+    columns = {
+        name: np.array([getattr(material, name) for material in materials], dtype)
+        for names, dtype in ((numbers, np.float64), ("thin emits_both_sides", np.bool_))
+        for name in names.split()
+    }
+    textures: dict[Texture, int] = {}
+    for name in "base_color_texture", "emission_texture", "metallic_roughness_texture":
+        used = [getattr(material, name) for material in materials]
+        rows = [NO_TEXTURE if t is None else textures.setdefault(t, len(textures)) for t in used]
+        columns[name] = np.array(rows, np.int64)
+    cutoffs = [NO_CUTOFF if m.alpha_cutoff is None else m.alpha_cutoff for m in materials]
+    clear = [
+        m.alpha < 1 or m.transmission > 0 or has_alpha(m.base_color_texture) for m in materials
+    ]
+    return Materials(
+        **columns,
+        alpha_cutoff=np.array(cutoffs),
+        see_through=np.array(clear),
+        textures=build_textures(list(textures)),
+    )

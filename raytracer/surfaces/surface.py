@@ -1,0 +1,160 @@
+"""Everything about the point where a ray meets a triangle, with its textures looked up."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raytracer.compiled import Struct, array, inline, nested, subroutine
+from raytracer.scene import Scene
+from raytracer.surfaces.geometry import (
+    Attribute,
+    Geometry,
+    build_attribute,
+    build_geometry,
+    interpolate,
+    locate,
+    point_on,
+)
+from raytracer.surfaces.materials import NO_CUTOFF, Materials, build_materials
+from raytracer.surfaces.textures import NO_TEXTURE, look_up
+from raytracer.vectors import (
+    BLACK,
+    WHITE,
+    Array,
+    Vector,
+    add_scaled,
+    dot,
+    largest,
+    load,
+    multiply,
+    normalize,
+    reflect,
+    scale,
+    subtract,
+)
+
+
+class Model(Struct):
+    """The scene without its lights."""
+
+    geometry: Geometry = nested(Geometry)
+    normals: Attribute = nested(Attribute)
+    uvs: Attribute = nested(Attribute)
+    colors: Attribute = nested(Attribute)
+    material_indices: Array = array(np.int32)
+    materials: Materials = nested(Materials)
+
+
+class Surface(NamedTuple):
+    """Both normals face the ray. `matte`, `metal`, `glass` and `hole` are shares that sum to 1."""
+
+    point: Vector
+    face_normal: Vector
+    normal: Vector
+    clearance: float
+    from_outside: bool
+    emission: Vector
+    color: Vector
+    matte: float
+    metal: float
+    glass: float
+    hole: float
+    roughness: float
+    coat: float
+    ior: float
+    thin: bool
+
+
+def build_model(scene: Scene) -> Model:
+    return Model(
+        geometry=build_geometry(scene),
+        normals=build_attribute(scene.normals),
+        uvs=build_attribute(scene.uvs),
+        colors=build_attribute(scene.colors),
+        material_indices=scene.material_indices,
+        materials=build_materials(scene.materials),
+    )
+
+
+@subroutine
+def paint_at(
+    model: Model, triangle: int, u: float, v: float
+) -> tuple[Vector, float, Vector, float, float]:
+    """Return the base colour, alpha, the emission times alpha, roughness and metallic."""
+    materials, index = model.materials, model.material_indices[triangle]
+    color, alpha = load(materials.base_color, index), materials.alpha[index]
+    emission, finish = load(materials.emission, index), WHITE
+    uv = interpolate(model.geometry, model.uvs, triangle, u, v)
+    if materials.base_color_texture[index] != NO_TEXTURE:
+        texel, cover = look_up(materials.textures, materials.base_color_texture[index], uv, True)
+        color, alpha = multiply(color, texel), alpha * cover
+    if materials.emission_texture[index] != NO_TEXTURE:
+        texel, _ = look_up(materials.textures, materials.emission_texture[index], uv, True)
+        emission = multiply(emission, texel)
+    if materials.metallic_roughness_texture[index] != NO_TEXTURE:
+        texture = materials.metallic_roughness_texture[index]
+        finish, _ = look_up(materials.textures, texture, uv, False)
+    if len(model.colors.values):
+        color = multiply(color, interpolate(model.geometry, model.colors, triangle, u, v))
+    if materials.alpha_cutoff[index] != NO_CUTOFF:
+        alpha = 1.0 if alpha >= materials.alpha_cutoff[index] else 0.0
+    roughness = materials.roughness[index] * finish[1]
+    metallic = min(materials.metallic[index] * finish[2], 1.0)
+    return color, alpha, scale(emission, alpha), roughness, metallic
+
+
+@inline
+def _shading_normal(smooth: Vector, face: Vector, direction: Vector) -> Vector:
+    """Turn an interpolated normal to the ray's side, and so that it mirrors the ray outward."""
+    if dot(smooth, smooth) < 1e-24:
+        return face
+    normal = normalize(scale(smooth, math.copysign(1.0, dot(smooth, face))))
+    mirrored = reflect(direction, normal)
+    lift = min(0.01, -0.5 * dot(direction, face)) - dot(mirrored, face)
+    if lift > 0 or dot(normal, direction) >= 0:
+        mirrored = normalize(add_scaled(mirrored, face, max(lift, 0.0)))
+        return normalize(subtract(mirrored, direction))
+    return normal
+
+
+@subroutine
+def surface_at(model: Model, triangle: int, origin: Vector, direction: Vector) -> Surface:
+    materials, index = model.materials, model.material_indices[triangle]
+    u, v = locate(model.geometry, triangle, origin, direction)
+    point, face, clearance = point_on(model.geometry, triangle, u, v)
+    from_outside = dot(face, direction) < 0
+    if not from_outside:
+        face = scale(face, -1.0)
+    smooth = interpolate(model.geometry, model.normals, triangle, u, v)
+    color, alpha, emission, roughness, metallic = paint_at(model, triangle, u, v)
+    dielectric, transmission = alpha * (1 - metallic), materials.transmission[index]
+    return Surface(
+        point,
+        face,
+        _shading_normal(smooth, face, direction),
+        clearance,
+        from_outside,
+        emission if from_outside or materials.emits_both_sides[index] else BLACK,
+        color,
+        dielectric * (1 - transmission),
+        alpha * metallic,
+        dielectric * transmission,
+        1 - alpha,
+        roughness,
+        materials.specular[index],
+        materials.ior[index],
+        materials.thin[index],
+    )
+
+
+@inline
+def departure(surface: Surface, direction: Vector) -> Vector:
+    """Return where a ray that leaves the surface this way must start."""
+    side = math.copysign(surface.clearance, dot(direction, surface.face_normal))
+    return add_scaled(surface.point, surface.face_normal, side)
+
+
+@inline
+def emits(surface: Surface) -> bool:
+    return largest(surface.emission) > 0

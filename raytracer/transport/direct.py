@@ -1,0 +1,191 @@
+"""Direct light without noise: the colour is a fixed function of the ray.
+
+Whitted, "An Improved Illumination Model for Shaded Display", 1980: shadow rays to every light,
+and a tree of rays through mirrors and glass. All other light is one ambient colour, dimmed in
+corners by feelers that point the same ways everywhere.
+"""
+
+import math
+
+import numpy as np
+
+from raytracer.compiled import Struct, array, inline, kernel, nested, scalar
+from raytracer.lighting.lamps import Lamps, build_lamps, lamp_from
+from raytracer.lighting.patches import Patches, build_patches, patch_from
+from raytracer.lighting.sky import Dome, brightest_spot, sky_along
+from raytracer.sampling import sphere_directions
+from raytracer.scene import Scene
+from raytracer.surfaces.bsdf import (
+    cross_glass,
+    evaluate,
+    matte_color,
+    mirror_color,
+    sharpness,
+    sheen_color,
+)
+from raytracer.surfaces.embree import MISS
+from raytracer.surfaces.surface import Model, Surface, departure, surface_at
+from raytracer.transport.first_hit import Batch, start_paths
+from raytracer.transport.queues import Workspace, deposit, push, push_shadow
+from raytracer.transport.shadows import FEELER_LENGTH, MOST_LAYERS, resolve_shadows
+from raytracer.transport.world import World, fill_shape
+from raytracer.vectors import (
+    LUMINANCE,
+    WHITE,
+    Array,
+    Vector,
+    add,
+    add_scaled,
+    dot,
+    largest,
+    load,
+    luminance,
+    multiply,
+    normalize,
+    reflect,
+    saturate,
+    scale,
+)
+
+_FEELERS = sphere_directions(32)  # half of them leave any surface
+_RAYS_PER_CHUNK = 65536  # shadow rays and feelers that a first wave may queue
+_WEAKEST_BRANCH = 0.01  # so one ray never has over a hundred branches at once
+_MOST_REFLECTIONS = 12
+_LEAST_ROUGHNESS = 0.15  # for highlights: a lamp has no size, so a mirror would never show it
+
+
+class _Rig(Struct):
+    dome: Dome = nested(Dome)
+    lamps: Lamps = nested(Lamps)
+    patches: Patches = nested(Patches)
+    ambient: Array = array(np.float64, 3)  # one row
+    negligible: float = scalar(np.float64)  # light that is not worth a shadow ray
+
+
+class DirectTracer:
+    cost = 4  # per ray, in paths
+
+    def __init__(self, world: World, scene: Scene) -> None:
+        self._world = world
+        lamps = [*scene.lights, *brightest_spot(world.lights.dome)]
+        self._rig = _Rig(
+            dome=world.lights.dome,
+            lamps=build_lamps(lamps, world.model.geometry),
+            patches=build_patches(world.lights.emitters, world.model),
+            ambient=np.zeros((1, 3)),
+        )
+        self._light_count = len(self._rig.lamps.chords) + len(self._rig.patches.areas)
+        self.chunk = max(_RAYS_PER_CHUNK // (self._light_count + len(_FEELERS)), 1)
+
+    def set_ambient(self, color: Array, negligible: float = 0.0) -> None:
+        self._rig.ambient[0], self._rig.negligible = color, negligible
+
+    def shade(self, workspace: Workspace, batch: Batch, start: int, stop: int, key: int) -> None:
+        """Fill in colour and gloss for rows whose first hits are known. `key` is not needed."""
+        world, total = self._world, stop - start
+        workspace.tally.clear(total)
+        workspace.arriving.reset(total)
+        start_paths(batch, start, stop, 1, workspace.arriving)
+        hits = batch.triangles[start:stop]
+        for depth in range(MOST_LAYERS):
+            workspace.leaving.reset(3 * len(hits))
+            workspace.shadows.reset(self._light_count * len(hits))
+            workspace.feelers.reset(len(_FEELERS) * len(hits))
+            _shade(world.model, self._rig, workspace, hits, depth < _MOST_REFLECTIONS)
+            resolve_shadows(world, workspace, unbend=True)
+            workspace.turn_over()
+            rays, count = workspace.arriving, workspace.arriving.count
+            if count == 0:
+                break
+            hits = world.intersector.nearest(rays.origins[:count], rays.directions[:count])
+        colors = batch.color[start:stop] = workspace.tally.colors[:total]
+        brightness = (colors * LUMINANCE).sum(axis=1)
+        gloss = batch.gloss[start:stop]  # where it is black, the material's own share stays
+        np.divide(workspace.tally.glossy[:total], brightness, out=gloss, where=brightness > 0)
+        np.clip(gloss, 0, 1, out=gloss)
+
+
+@inline
+def _light(rig: _Rig, workspace: Workspace, row: int, surface: Surface, direction: Vector) -> None:
+    """Queue the shadow rays and feelers of one hit."""
+    rays = workspace.arriving
+    weight, owner, gloss = load(rays.weights, row), rays.owners[row], rays.gloss[row]
+    above, seen = departure(surface, surface.face_normal), -dot(direction, surface.normal)
+    for lamp in range(len(rig.lamps.chords)):
+        toward, length, light = lamp_from(rig.lamps, lamp, above)
+        roughness = max(surface.roughness, _LEAST_ROUGHNESS)
+        matte, glossy, _ = evaluate(surface, direction, toward, roughness)
+        light = multiply(weight, light)
+        reflected = multiply(light, add(matte, glossy))
+        if luminance(reflected) > rig.negligible:
+            share = max(gloss, luminance(multiply(light, glossy)) / luminance(reflected))
+            push_shadow(workspace.shadows, above, toward, length, reflected, owner, share)
+
+    # Emitters show in sharp reflections by themselves, and the rough ones count as matte.
+    sheen = sheen_color(surface, seen)
+    albedo = multiply(weight, sheen)
+    if largest(albedo) == 0:
+        return
+    gloss = max(gloss, 0.5 * (1 - luminance(matte_color(surface, seen)) / luminance(sheen)))
+    for patch in range(len(rig.patches.areas)):
+        toward, length, light = patch_from(rig.patches, patch, above)
+        reflected = scale(multiply(albedo, light), dot(toward, surface.normal) / math.pi)
+        if luminance(reflected) > rig.negligible:
+            push_shadow(workspace.shadows, above, toward, length, reflected, owner, gloss)
+
+    ambient = scale(multiply(albedo, load(rig.ambient, 0)), fill_shape(rig.dome, surface.normal))
+    felt = saturate(10 * largest(weight) - 1)  # corners do not show in a faint reflection
+    deposit(workspace.tally, owner, scale(ambient, 1 - felt), gloss)
+    if felt == 0 or largest(ambient) == 0:
+        return
+    total = 0.0
+    for feeler in range(len(_FEELERS)):
+        total += _feeler_weight(surface, load(_FEELERS, feeler))
+    for feeler in range(len(_FEELERS)):
+        toward = load(_FEELERS, feeler)
+        share = _feeler_weight(surface, toward)
+        if share > 0:
+            light = scale(ambient, felt * share / total)
+            push_shadow(workspace.feelers, above, toward, FEELER_LENGTH, light, owner, gloss)
+
+
+@inline
+def _feeler_weight(surface: Surface, toward: Vector) -> float:
+    # Flatter than the cosine, so that no single feeler draws a visible edge.
+    return saturate(3 * dot(toward, surface.face_normal))
+
+
+@kernel
+def _shade(model: Model, rig: _Rig, workspace: Workspace, hits: Array, may_reflect: bool) -> None:
+    """Light each hit, and queue up to three branches: mirrored, refracted and straight on."""
+    rays, tally = workspace.arriving, workspace.tally
+    for row in range(len(hits)):
+        triangle, owner, weight = int(hits[row]), rays.owners[row], load(rays.weights, row)
+        origin, direction = load(rays.origins, row), normalize(load(rays.directions, row))
+        if triangle == MISS:
+            radiance, _ = sky_along(rig.dome, direction)
+            deposit(tally, owner, multiply(weight, radiance), rays.gloss[row])
+            continue
+        surface = surface_at(model, triangle, origin, direction)
+        deposit(tally, owner, multiply(weight, surface.emission), rays.gloss[row])
+        _light(rig, workspace, row, surface, direction)
+
+        mirrored = mirror_color(surface, -dot(direction, surface.normal))
+        mirrored = scale(mirrored, sharpness(surface.roughness))
+        bent, passed = direction, (0.0, 0.0, 0.0)
+        if surface.glass > 0:
+            share, bent, tint = cross_glass(surface, direction, surface.normal)
+            mirrored = add_scaled(mirrored, WHITE, surface.glass * share)
+            passed = scale(tint, surface.glass * (1 - share))
+        for branch in range(3):
+            if branch == 0:
+                onward, factor = reflect(direction, surface.normal), mirrored
+            elif branch == 1:
+                onward, factor = bent, passed
+            else:
+                onward, factor = direction, scale(WHITE, surface.hole)
+            carried = multiply(weight, factor)
+            if (may_reflect or branch > 0) and luminance(carried) > _WEAKEST_BRANCH:
+                push(workspace.leaving, departure(surface, onward), onward, carried, owner, 1.0)
+            else:  # a guess at what the branch would have found
+                deposit(tally, owner, scale(multiply(carried, load(rig.ambient, 0)), 0.5), 1.0)

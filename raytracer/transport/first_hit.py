@@ -1,0 +1,143 @@
+"""Find what each of the caller's rays meets first. All of a ray's paths start from there."""
+
+import math
+
+import numpy as np
+
+from raytracer.compiled import Struct, array, inline, kernel
+from raytracer.surfaces.bsdf import mirror_color, sharpness
+from raytracer.surfaces.embree import MISS
+from raytracer.surfaces.surface import Model, Surface, departure, emits, surface_at
+from raytracer.transport.queues import Paths, push
+from raytracer.transport.shadows import MOST_LAYERS
+from raytracer.transport.world import World
+from raytracer.vectors import (
+    BLACK,
+    WHITE,
+    Array,
+    Vector,
+    add_scaled,
+    dot,
+    load,
+    luminance,
+    mix,
+    normalize,
+    scale,
+    store,
+    subtract,
+)
+
+
+class Batch(Struct):
+    """The caller's rays and what is found along them, a row each. See `TraceResult`."""
+
+    origins: Array = array(np.float64, 3)
+    directions: Array = array(np.float64, 3)
+    distance: Array = array(np.float64)
+    color: Array = array(np.float64, 3)
+    normal: Array = array(np.float64, 3)
+    albedo: Array = array(np.float64, 3)
+    gloss: Array = array(np.float64)
+    variance: Array = array(np.float64)
+    triangles: Array = array(np.int32)
+    restarts: Array = array(np.float32, 3)  # local origins past all holes before that triangle
+
+
+def new_batch(origins: Array, directions: Array) -> Batch:
+    count = len(origins)
+    return Batch(
+        origins=origins,
+        directions=directions,
+        **{name: np.zeros(count) for name in ("distance", "gloss", "variance")},
+        **{name: np.zeros((count, 3)) for name in ("color", "normal", "albedo")},
+        triangles=np.empty(count, np.int32),
+        restarts=np.empty((count, 3), np.float32),
+    )
+
+
+def find_first_hits(world: World, rays: Paths, batch: Batch, start: int, stop: int) -> None:
+    """Fill these rows of the batch, but for colour and variance. `rays` is scratch space."""
+    rays.reset(stop - start)
+    _launch(world.model, batch, start, stop, rays)
+    for _ in range(MOST_LAYERS):
+        count = rays.count
+        if count == 0:
+            break
+        hits = world.intersector.nearest(rays.origins[:count], rays.directions[:count])
+        _record(world.model, batch, rays, hits)
+
+
+@inline
+def _local_ray(model: Model, batch: Batch, ray: int) -> tuple[Vector, Vector]:
+    geometry = model.geometry
+    origin = subtract(load(batch.origins, ray), load(geometry.centre, 0))
+    return scale(origin, 1 / geometry.unit), normalize(load(batch.directions, ray))
+
+
+@kernel
+def _launch(model: Model, batch: Batch, start: int, stop: int, rays: Paths) -> None:
+    """Record every ray as a miss, and queue those that come near the scene."""
+    reach = 1.5 * model.geometry.radius
+    for ray in range(start, stop):
+        origin, direction = _local_ray(model, batch, ray)
+        batch.distance[ray], batch.triangles[ray] = math.inf, MISS
+        store(batch.normal, ray, scale(direction, -1.0))
+        store(batch.albedo, ray, WHITE)
+        store(batch.restarts, ray, BLACK)
+        # From far away a float32 ray would miss what it is aimed at, so go near in float64.
+        origin = add_scaled(origin, direction, max(-dot(origin, direction) - reach, 0.0))
+        if dot(origin, origin) < 2 * reach * reach:
+            push(rays, origin, direction, WHITE, ray, 0.0)
+
+
+@inline
+def _albedo(surface: Surface) -> Vector:
+    """Return the colour that multiplies smooth light; white where the detail is elsewhere."""
+    if emits(surface):
+        return WHITE
+    return mix(
+        WHITE, surface.color, surface.matte + surface.metal * (1 - sharpness(surface.roughness))
+    )
+
+
+@inline
+def _gloss(surface: Surface, direction: Vector) -> float:
+    """Return the share of the colour that would depend on the viewpoint under even light."""
+    mirrored = luminance(mirror_color(surface, -dot(direction, surface.normal)))
+    clear = surface.glass + surface.hole
+    fixed = surface.matte * luminance(surface.color) + luminance(surface.emission)
+    moving = clear + mirrored * (1 - 0.5 * surface.roughness * surface.roughness)
+    return moving / max(clear + mirrored + fixed, 1e-300)
+
+
+@kernel
+def _record(model: Model, batch: Batch, rays: Paths, hits: Array) -> None:
+    """Record the hits, and queue again the rays that met a hole."""
+    rays.count = 0
+    for row in range(len(hits)):
+        triangle, ray = int(hits[row]), rays.owners[row]
+        if triangle == MISS:
+            continue
+        origin, direction = _local_ray(model, batch, ray)
+        surface = surface_at(model, triangle, origin, direction)
+        if surface.hole == 1:
+            push(rays, departure(surface, direction), direction, WHITE, ray, 0.0)
+            continue
+        along = dot(subtract(surface.point, origin), direction)
+        batch.distance[ray] = max(along, 0.0) * model.geometry.unit
+        batch.triangles[ray] = triangle
+        batch.gloss[ray] = _gloss(surface, direction)
+        store(batch.restarts, ray, load(rays.origins, row))
+        store(batch.normal, ray, surface.normal)
+        store(batch.albedo, ray, _albedo(surface))
+
+
+@kernel
+def start_paths(batch: Batch, start: int, stop: int, samples: int, paths: Paths) -> None:
+    """Queue `samples` paths for each ray, on their way to its first hit."""
+    for ray in range(start, stop):
+        origin, direction = load(batch.restarts, ray), normalize(load(batch.directions, ray))
+        for _ in range(samples):
+            row = push(paths, origin, direction, WHITE, paths.count, 0.0)
+            paths.densities[row], paths.travelled[row] = 0.0, 0.0
+            paths.fill[row], paths.scattered[row] = 1.0, False
