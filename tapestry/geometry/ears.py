@@ -3,9 +3,14 @@
 Ears are cut best first, and only if no other vertex of the ring lies in or on them. Around a
 removed vertex "best" is the order of O. Devillers, "On Deletion in Delaunay Triangulations",
 1999, which refills a Delaunay star with Delaunay triangles. Elsewhere it is the shortest diagonal.
+
+What makes an ear is a set of `Rules`. Those here suit small rings; planar_ears.py has the ones for
+large or faulty polygons, and spatial_ears.py those for holes that lie in no plane.
 """
 
 import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +22,7 @@ from tapestry.geometry.vectors import row, set_row, squared_distance, subtract
 from tapestry.geometry.worklist import enlist
 
 NO_CENTRE = -1
+NO_TIP = -1
 
 
 class Ring(Struct):
@@ -44,41 +50,61 @@ class Ring(Struct):
         self.reflex, self.scores = np.empty(size, np.int64), np.empty(2 * size)
 
 
-@subroutine
-def cut_ears(surface: Triangulation, ring: Ring) -> bool:
-    """Fill the ring's slots, and list them as changed and unchecked.
+class Rules(NamedTuple):
+    """Compiled functions of (surface, ring, position) that say what an ear is."""
 
-    Return False, with the hole partly filled, if no ear is left: the ring crosses itself or,
-    on the sphere, does not fit in a hemisphere.
-    """
-    _prepare(surface, ring)
-    position, cut, cut_at_rescoring = 0, 0, 0
-    while cut < ring.size - 3:
-        if ring.scores[1] == math.inf:
-            # An ear that was blocked may have been freed by a cut that was not next to it.
-            if cut == cut_at_rescoring:
-                return False
-            cut_at_rescoring = cut
-            for _ in range(ring.size - cut):
-                _set_score(ring, position, _judge(surface, ring, position))
-                position = ring.after[position]
-            continue
-        tip = _best(ring)
-        _set_score(ring, tip, math.inf)
-        if not _is_empty(surface, ring, tip):
-            continue
-        position = _cut(surface, ring, tip, ring.slots[cut])
-        cut += 1
-        for neighbour in (position, ring.after[position]):
-            _set_score(ring, neighbour, _judge(surface, ring, neighbour))
-    if not ring.is_convex[position]:
-        return False
-    last = ring.slots[cut]
-    closing = ring.outside[ring.after[position]]
-    _cut(surface, ring, position, last)
-    link(surface, 3 * last, closing)
-    enlist(surface.unchecked, last, ALL_EDGES)
-    return True
+    score: Callable[..., float]  # lowest is cut first, inf never; also sets `is_convex`
+    is_clear: Callable[..., bool]  # the costly test, asked only of the best ear
+    note: Callable[..., None]  # sees each corner once, after its first score
+    retire: Callable[..., None]  # sees each tip just before it is cut
+    last_resort: Callable[..., int]  # the tip to cut when no ear is left, or NO_TIP
+
+
+def ear_cutter(rules: Rules) -> Callable[[Triangulation, Any], bool]:
+    """Compile the cutter around a set of rules, so that no caller pays for another's."""
+    score, is_clear, note, retire, last_resort = rules
+
+    @subroutine
+    def cut_ring(surface: Triangulation, ring: Ring) -> bool:
+        _prepare(surface, ring)
+        for position in range(ring.size):
+            ring.scores[ring.size + position] = score(surface, ring, position)
+            note(surface, ring, position)
+        for node in range(ring.size - 1, 0, -1):
+            ring.scores[node] = min(ring.scores[2 * node], ring.scores[2 * node + 1])
+        position, cut, cut_at_rescoring = 0, 0, 0
+        while cut < ring.size - 3:
+            if ring.scores[1] < math.inf:
+                tip = _best(ring)
+                _set_score(ring, tip, math.inf)
+                if not is_clear(surface, ring, tip):
+                    continue
+            elif cut > cut_at_rescoring:
+                # An ear that was blocked may have been freed by a cut that was not next to it.
+                cut_at_rescoring = cut
+                for _ in range(ring.size - cut):
+                    _set_score(ring, position, score(surface, ring, position))
+                    position = ring.after[position]
+                continue
+            else:
+                tip = last_resort(surface, ring, position)
+                if tip == NO_TIP:
+                    return False
+            retire(surface, ring, tip)
+            position = _cut(surface, ring, tip, ring.slots[cut])
+            cut += 1
+            for neighbour in (position, ring.after[position]):
+                _set_score(ring, neighbour, score(surface, ring, neighbour))
+        if not ring.is_convex[position] and last_resort(surface, ring, position) == NO_TIP:
+            return False
+        last = ring.slots[cut]
+        closing = ring.outside[ring.after[position]]
+        _cut(surface, ring, position, last)
+        link(surface, 3 * last, closing)
+        enlist(surface.unchecked, last, ALL_EDGES)
+        return True
+
+    return cut_ring
 
 
 @inline
@@ -91,13 +117,23 @@ def _prepare(surface: Triangulation, ring: Ring) -> None:
     if ring.centre != NO_CENTRE:
         set_row(ring.sites, size, site(surface, ring.centre))
     ring.reflex_count = 0
-    for position in range(size):
-        ring.scores[size + position] = _judge(surface, ring, position)
-        if not ring.is_convex[position]:
-            ring.reflex[ring.reflex_count] = position
-            ring.reflex_count += 1
-    for node in range(size - 1, 0, -1):
-        ring.scores[node] = min(ring.scores[2 * node], ring.scores[2 * node + 1])
+
+
+@inline
+def _list_if_reflex(surface: Triangulation, ring: Ring, position: int) -> None:
+    if not ring.is_convex[position]:
+        ring.reflex[ring.reflex_count] = position
+        ring.reflex_count += 1
+
+
+@inline
+def do_nothing(surface: Triangulation, ring: Ring, position: int) -> None:
+    """For a rule that has nothing to keep up to date."""
+
+
+@inline
+def _give_up(surface: Triangulation, ring: Ring, position: int) -> int:
+    return NO_TIP
 
 
 @subroutine
@@ -148,7 +184,7 @@ def _is_empty(surface: Triangulation, ring: Ring, tip: int) -> bool:
     for index in range(ring.reflex_count):
         position = ring.reflex[index]
         v = ring.vertex[position]
-        if ring.is_convex[position] or v == a or v == b or v == c:
+        if ring.is_convex[position] or v == a or v == b or v == c:  # noqa: SIM109
             continue
         if (
             orientation(surface, c, a, v) >= 0
@@ -174,3 +210,9 @@ def _cut(surface: Triangulation, ring: Ring, tip: int, triangle: int) -> int:
     enlist(surface.changed, triangle, 0)
     enlist(surface.unchecked, triangle, 0b110)  # the ear beyond the diagonal lists that
     return int(before)
+
+
+# cut_ears(surface, ring) fills the ring's slots, and lists them as changed and unchecked. It
+# returns False, with the hole partly filled, if no ear is left: the ring crosses itself or, on
+# the sphere, does not fit in a hemisphere.
+cut_ears = ear_cutter(Rules(_judge, _is_empty, _list_if_reflex, do_nothing, _give_up))

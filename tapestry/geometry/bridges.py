@@ -1,0 +1,181 @@
+"""Turn the directed edges of a polygon into rings that the ear cutter can take.
+
+A sweep from left to right joins each hole to the last vertex that it passed between the same two
+edges, as in the monotone partition of Lee and Preparata, 1977. Each such bridge has a trapezoid
+to itself, so none crosses another. Edges are then chained by their angles at each vertex, which
+also sorts out rings that touch.
+
+Vertices are numbered in order of x, then y. The inside is on the left of every edge, and as many
+edges leave each vertex as arrive.
+"""
+
+import numpy as np
+
+from raytracer.compiled import Struct, array, inline, kernel, scalar, subroutine
+from tapestry.geometry.arrays import Ints
+from tapestry.geometry.halfedges import Triangulation
+from tapestry.geometry.predicates import orientation
+
+NONE = -1
+
+
+class Outline(Struct):
+    """Edge e has the ends 2e, its tail, and 2e + 1, its head. Bridges follow in opposite pairs."""
+
+    edge_count: int = scalar(np.int64)
+    vertex: Ints = array(np.int64)  # per end
+    next_end: Ints = array(np.int64)  # per end: the next counter-clockwise at its vertex, or NONE
+    first_end: Ints = array(np.int64)  # per vertex, counting from straight down
+    successor: Ints = array(np.int64)  # per edge: the next in its ring
+    leader: Ints = array(np.int64)  # per vertex: a connected one further left, or itself
+    last_above: Ints = array(np.int64)  # per edge: the last vertex swept just above it
+    stack: Ints = array(np.int64)
+
+    def __init__(self, edges: Ints, vertices: int) -> None:
+        room = 2 * len(edges)  # a hole has at least three edges, and its bridge two
+        super().__init__(edge_count=len(edges), leader=np.arange(vertices, dtype=np.int64))
+        self.vertex, self.next_end = np.empty((2, 2 * room), np.int64)
+        self.successor, self.last_above, self.stack = np.empty((3, room), np.int64)
+        self.first_end = np.full(vertices, NONE, np.int64)
+        self.vertex[: edges.size] = edges.ravel()
+
+
+@kernel
+def bridge_and_chain(surface: Triangulation, outline: Outline) -> None:
+    """Add the bridges and fill `successor`."""
+    for end in range(2 * outline.edge_count):
+        _attach(surface, outline, end)
+    for edge in range(outline.edge_count):
+        a = _leftmost(outline, outline.vertex[2 * edge])
+        b = _leftmost(outline, outline.vertex[2 * edge + 1])
+        outline.leader[max(a, b)] = min(a, b)
+    unbridged = outline.edge_count
+    _sweep(surface, outline)
+    for end in range(2 * unbridged, 2 * outline.edge_count):
+        _attach(surface, outline, end)
+    for vertex in range(len(outline.first_end)):
+        _chain(outline, vertex)
+
+
+@inline
+def _leftmost(outline: Outline, vertex: int) -> int:
+    while outline.leader[vertex] != vertex:
+        outline.leader[vertex] = outline.leader[outline.leader[vertex]]
+        vertex = outline.leader[vertex]
+    return vertex
+
+
+@subroutine
+def _attach(surface: Triangulation, outline: Outline, end: int) -> None:
+    """Insert an end among those at its vertex, in order of angle."""
+    centre, far = outline.vertex[end], outline.vertex[end ^ 1]
+    earlier, later = NONE, outline.first_end[centre]
+    while later != NONE:
+        other = outline.vertex[later ^ 1]
+        if (far > centre) != (other > centre):
+            if far > centre:
+                break
+        elif far == other:
+            if end & 1:  # along a bridge, the inside ends before it begins again
+                break
+        elif orientation(surface, centre, far, other) > 0:
+            break
+        earlier, later = later, outline.next_end[later]
+    outline.next_end[end] = later
+    if earlier == NONE:
+        outline.first_end[centre] = end
+    else:
+        outline.next_end[earlier] = end
+
+
+@subroutine
+def _sweep(surface: Triangulation, outline: Outline) -> None:
+    cut, size = outline.stack, 0  # the left ends of the edges under the sweep line, bottom first
+    for vertex in range(len(outline.first_end)):
+        starting, ending, end = 0, 0, outline.first_end[vertex]
+        while end != NONE:
+            starting += outline.vertex[end ^ 1] > vertex
+            ending += outline.vertex[end ^ 1] < vertex
+            end = outline.next_end[end]
+        if starting + ending == 0:
+            continue
+        place = _count_below(surface, outline, size, vertex)
+        found = 0
+        while place + found < size and outline.vertex[cut[place + found] ^ 1] == vertex:
+            found += 1
+        if found < ending:  # edges have crossed, and are out of order
+            kept = 0
+            for index in range(size):
+                cut[kept] = cut[index]
+                kept += outline.vertex[cut[index] ^ 1] != vertex
+            size, found = kept, 0
+            place = _count_below(surface, outline, size, vertex)
+        if place > 0:
+            _bridge_if_loose(outline, place, vertex)
+            outline.last_above[cut[place - 1] >> 1] = vertex
+        growth = starting - found
+        if growth > 0:
+            for index in range(size - 1, place + found - 1, -1):
+                cut[index + growth] = cut[index]
+        elif growth < 0:
+            for index in range(place + found, size):
+                cut[index + growth] = cut[index]
+        size += growth
+        end = outline.first_end[vertex]
+        for index in range(place, place + starting):
+            cut[index], outline.last_above[end >> 1] = end, vertex
+            end = outline.next_end[end]
+
+
+@subroutine
+def _count_below(surface: Triangulation, outline: Outline, size: int, vertex: int) -> int:
+    low, high = 0, size
+    while low < high:
+        middle = (low + high) >> 1
+        end = outline.stack[middle]
+        left, right = outline.vertex[end], outline.vertex[end ^ 1]
+        if right != vertex and orientation(surface, left, right, vertex) > 0:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inline
+def _bridge_if_loose(outline: Outline, place: int, vertex: int) -> None:
+    """Bridge from a hole that nothing holds yet: in a valid polygon, from its leftmost vertex."""
+    below, own = outline.stack[place - 1], _leftmost(outline, vertex)
+    is_hole, is_inside = outline.first_end[own] & 1 == 1, below & 1 == 0
+    if is_hole and is_inside:
+        anchor = outline.last_above[below >> 1]
+        other = _leftmost(outline, anchor)
+        if other != own:
+            outline.leader[own] = other
+            end = 2 * outline.edge_count
+            outline.vertex[end] = outline.vertex[end + 3] = vertex
+            outline.vertex[end + 1] = outline.vertex[end + 2] = anchor
+            outline.edge_count += 2
+
+
+@inline
+def _chain(outline: Outline, vertex: int) -> None:
+    """Pair each arriving edge with the leaving one next clockwise from it.
+
+    The two kinds alternate in a valid polygon. Otherwise they are paired as brackets are.
+    """
+    depth, lowest, start, end = 0, 0, outline.first_end[vertex], outline.first_end[vertex]
+    count = 0
+    while end != NONE:
+        depth += -1 if end & 1 else 1
+        end, count = outline.next_end[end], count + 1
+        if depth < lowest and end != NONE:
+            lowest, start = depth, end
+    end = start
+    for _ in range(count):
+        if end & 1:
+            depth -= 1
+            outline.successor[end >> 1] = outline.stack[depth]
+        else:
+            outline.stack[depth] = end >> 1
+            depth += 1
+        end = outline.next_end[end] if outline.next_end[end] != NONE else outline.first_end[vertex]

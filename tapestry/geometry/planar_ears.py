@@ -1,0 +1,197 @@
+"""The ear cutter's rules for polygons in a plane: large ones, and ones that touch or cross.
+
+A ring may pass through a point several times, as it does at a bridge to a hole. The reflex
+corners are marked in a tree, so that testing an ear takes logarithmic time. A ring that crosses
+itself is still cut into size − 2 triangles, some of them inside out.
+"""
+
+import math
+
+import numpy as np
+
+from raytracer.compiled import array, inline, kernel, nested, scalar, subroutine
+from tapestry.geometry.arrays import Indices, Ints
+from tapestry.geometry.boxtree import DONE, BoxTree, add_mark, enclosing_node, overlaps
+from tapestry.geometry.ears import NO_CENTRE, Ring, Rules, do_nothing, ear_cutter
+from tapestry.geometry.flipper import flip_edge, flip_to_delaunay
+from tapestry.geometry.halfedges import (
+    BORDER,
+    Triangulation,
+    apex,
+    link,
+    origin,
+    target,
+    twin,
+    vertices_of,
+)
+from tapestry.geometry.predicates import orientation, point_of
+from tapestry.geometry.vectors import Vector, cross, dot, row, squared_distance, subtract
+
+_FREE = -1.0  # the score of an ear with two corners in one place: cutting it changes no shape
+# Each last resort looks at the whole ring. This many corners may be looked at, per corner and
+# in all, before ears go untested; otherwise a scribble would take quadratic time.
+_PATIENCE, _LEAST_PATIENCE = 30, 1_000_000
+_FLAT_ROUNDS = 64
+
+
+class PlanarRing(Ring):
+    """A ring whose surface has z = 0 everywhere, and a tree built over those points."""
+
+    tree: BoxTree = nested(BoxTree)
+    reflex_visits: Ints = array(np.int64)  # per vertex: how many of its corners are marked
+    is_marked: Indices = array(np.uint32)  # per position
+    patience: int = scalar(np.int64)
+
+    def __init__(self, size: int, tree: BoxTree) -> None:
+        super().__init__(centre=NO_CENTRE, tree=tree)
+        self.reserve(size)
+        self.reflex_visits = np.zeros(len(tree.order), np.int64)
+        self.is_marked = np.zeros(size, np.uint32)
+
+
+@subroutine
+def _mark(ring: PlanarRing, position: int, is_reflex: bool) -> None:
+    if ring.is_marked[position] != is_reflex:
+        ring.is_marked[position] = is_reflex
+        ring.reflex_visits[ring.vertex[position]] += 1 if is_reflex else -1
+        add_mark(ring.tree, ring.vertex[position], 1 if is_reflex else -1)
+
+
+@inline
+def _same(a: Vector, b: Vector) -> bool:
+    return bool((a[0] == b[0]) & (a[1] == b[1]))
+
+
+@inline
+def _corners(ring: PlanarRing, tip: int) -> tuple[Vector, Vector, Vector]:
+    return row(ring.sites, ring.before[tip]), row(ring.sites, tip), row(ring.sites, ring.after[tip])
+
+
+@subroutine
+def _score(surface: Triangulation, ring: PlanarRing, tip: int) -> float:
+    before, after = ring.before[tip], ring.after[tip]
+    a, b, c = _corners(ring, tip)
+    is_free = _same(a, b) | _same(b, c) | _same(c, a)
+    is_convex = not is_free and (
+        orientation(surface, ring.vertex[before], ring.vertex[tip], ring.vertex[after]) > 0
+    )
+    ring.is_convex[tip] = is_convex
+    _mark(ring, tip, not is_convex)
+    if is_free:
+        return _FREE
+    if is_convex:
+        return squared_distance(a, c)
+    return math.inf if ring.patience > 0 else 1e200 * (1.0 + squared_distance(a, c))
+
+
+@subroutine
+def _is_clear(surface: Triangulation, ring: PlanarRing, tip: int) -> bool:
+    """Whether no reflex corner is in or on the ear, but for those at its own three corners."""
+    if not ring.is_convex[tip] or ring.patience <= 0:
+        return True
+    tree = ring.tree
+    a, b, c = ring.vertex[ring.before[tip]], ring.vertex[tip], ring.vertex[ring.after[tip]]
+    p, q, r = _corners(ring, tip)
+    low = min(p[0], q[0], r[0]), min(p[1], q[1], r[1]), 0.0
+    high = max(p[0], q[0], r[0]), max(p[1], q[1], r[1]), 0.0
+    node = enclosing_node(tree, b, low, high)
+    stop = tree.escape[node]
+    while node != stop:
+        if tree.marks[node] == 0 or not overlaps(tree, node, low, high):
+            node = tree.escape[node]
+        elif tree.first_child[node] != DONE:
+            is_outside = (
+                _is_right_of(tree, node, r, p)
+                or _is_right_of(tree, node, p, q)
+                or _is_right_of(tree, node, q, r)
+            )
+            node = tree.escape[node] if is_outside else tree.first_child[node]
+        else:
+            for index in range(tree.begin[node], tree.end[node]):
+                v = tree.order[index]
+                s = point_of(surface, v)
+                in_box = (s[0] >= low[0]) & (s[0] <= high[0]) & (s[1] >= low[1]) & (s[1] <= high[1])
+                is_corner = _same(s, p) | _same(s, q) | _same(s, r)
+                if (
+                    in_box & (ring.reflex_visits[v] > 0) & (not is_corner)
+                    and orientation(surface, c, a, v) >= 0
+                    and orientation(surface, a, b, v) >= 0
+                    and orientation(surface, b, c, v) >= 0
+                ):
+                    return False
+            node = tree.escape[node]
+    return True
+
+
+@inline
+def _is_right_of(tree: BoxTree, node: int, p: Vector, q: Vector) -> bool:
+    """Whether a whole box is certainly to the right of the line from p to q."""
+    x = tree.low[node, 0] if q[1] > p[1] else tree.high[node, 0]
+    y = tree.high[node, 1] if q[0] > p[0] else tree.low[node, 1]
+    left, right = (q[0] - p[0]) * (y - p[1]), (q[1] - p[1]) * (x - p[0])
+    return bool(right - left > 1e-15 * (abs(left) + abs(right)))
+
+
+@inline
+def _retire(surface: Triangulation, ring: PlanarRing, tip: int) -> None:
+    _mark(ring, tip, False)
+
+
+@subroutine
+def _smallest_corner(surface: Triangulation, ring: PlanarRing, start: int) -> int:
+    """Where no ear is sound, the smallest does the least harm."""
+    best, least, position = start, math.inf, start
+    while True:
+        a, b, c = _corners(ring, position)
+        area = abs(cross(subtract(b, a), subtract(c, a))[2])
+        if area < least:
+            best, least = position, area
+        ring.patience -= 1
+        position = ring.after[position]
+        if position == start:
+            return best
+
+
+_cut_ears = ear_cutter(Rules(_score, _is_clear, do_nothing, _retire, _smallest_corner))
+
+
+@kernel
+def cut_polygon(surface: Triangulation, ring: PlanarRing) -> None:
+    """Fill all of the ring's slots, whatever its shape, and leave no point marked."""
+    ring.patience = _LEAST_PATIENCE + _PATIENCE * ring.size
+    _cut_ears(surface, ring)
+    for position in range(ring.size):
+        _mark(ring, position, False)
+
+
+@kernel
+def improve_shapes(surface: Triangulation, triangles: int, is_sound: Indices) -> None:
+    """Flip the first `triangles` to Delaunay, apart from those not `is_sound`: flat or inverted."""
+    for triangle in range(triangles):
+        a, b, c = vertices_of(surface, triangle)
+        is_sound[triangle] = orientation(surface, a, b, c) > 0
+        if not is_sound[triangle]:
+            for edge in range(3 * triangle, 3 * triangle + 3):
+                if twin(surface, edge) != BORDER:
+                    link(surface, twin(surface, edge), BORDER)
+                    link(surface, edge, BORDER)
+    for _ in range(_FLAT_ROUNDS):
+        flip_to_delaunay(surface)
+        for edge in range(3 * triangles):
+            other = twin(surface, edge)
+            if edge < other < BORDER and _is_cap(surface, edge) and _is_cap(surface, other):
+                flip_edge(surface, edge)
+        if surface.unchecked.size == 0:
+            break
+
+
+@subroutine
+def _is_cap(surface: Triangulation, edge: int) -> bool:
+    """Whether an edge's apex all but lies on it.
+
+    With a cap on both sides, the in-circle test is lost in rounding, but the flip is right.
+    """
+    a, b = point_of(surface, origin(surface, edge)), point_of(surface, target(surface, edge))
+    side, offset = subtract(b, a), subtract(point_of(surface, apex(surface, edge)), a)
+    square = dot(side, side)
+    return bool(cross(side, offset)[2] < 1e-10 * square and 0.0 < dot(side, offset) < square)
