@@ -1,0 +1,56 @@
+"""Walk through slow renderers: every traced ray stays in a Delaunay mesh around the eye."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tapestry.display.camera import Camera
+    from tapestry.display.tone import tone_map
+    from tapestry.display.walkthrough import Walkthrough
+    from tapestry.mesh.engine import MoveStats
+    from tapestry.mesh.limits import Limits
+    from tapestry.mesh.snapshot import Snapshot
+    from tapestry.mesh.tapestry import Tapestry
+    from tapestry.mesh.validator import Violation
+    from tapestry.samplers.builtin import SceneSampler
+    from tapestry.samplers.protocol import Sampler, Samples
+
+__all__ = [
+    "Camera",
+    "Limits",
+    "MoveStats",
+    "Sampler",
+    "Samples",
+    "SceneSampler",
+    "Snapshot",
+    "Tapestry",
+    "Violation",
+    "Walkthrough",
+    "tone_map",
+]
+
+# Imported on first use: numba takes most of a second, and `tapestry --help` does not need it.
+_HOMES = {
+    "Camera": "display.camera",
+    "Limits": "mesh.limits",
+    "MoveStats": "mesh.engine",
+    "Sampler": "samplers.protocol",
+    "Samples": "samplers.protocol",
+    "SceneSampler": "samplers.builtin",
+    "Snapshot": "mesh.snapshot",
+    "Tapestry": "mesh.tapestry",
+    "Violation": "mesh.validator",
+    "Walkthrough": "display.walkthrough",
+    "tone_map": "display.tone",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tapestry' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"tapestry.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

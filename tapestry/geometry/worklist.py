@@ -17,6 +17,13 @@ class WorkList(Struct):
         """Make room for every index below `indices`, keeping what is listed."""
         self.items, self.flags = resized(self.items, indices), resized(self.flags, indices)
 
+    def extend(self, indices: np.ndarray) -> None:
+        """List distinct indices."""
+        fresh = indices[self.flags[indices] == 0]
+        self.items[self.size : self.size + len(fresh)] = fresh
+        self.flags[fresh] = LISTED
+        self.size += len(fresh)
+
     def clear(self) -> None:
         self.flags[self.items[: self.size]] = 0
         self.size = 0

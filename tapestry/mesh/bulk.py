@@ -1,0 +1,58 @@
+"""Insert many samples: into slots in the order of a space-filling curve, then in rounds.
+
+Each round is four times as dense as the one before and follows the curve, so walks are short
+and cavities stay small (N. Amenta, S. Choi and G. Rote, "Incremental Constructions con BRIO", 2003).
+"""
+
+from raytracer.compiled import inline, kernel
+from tapestry.geometry.arrays import Floats, Ints
+from tapestry.geometry.flipper import flip_to_delaunay
+from tapestry.geometry.vectors import row, set_row
+from tapestry.mesh.insertion import INSERTED, insert_vertex
+from tapestry.mesh.removal import remove_vertex
+from tapestry.mesh.state import SAMPLE, MeshState, release_slot, squared_depth, take_slot
+
+# Nearer to the eye than this, the products in the predicates could underflow.
+_LEAST_SQUARED_DEPTH = 1e-120
+
+
+@kernel
+def fill_slots(state: MeshState, points: Floats, colors: Floats, order: Ints, slots: Ints) -> None:
+    """Store `points[order[i]]` as the unlinked vertex `slots[i]`. There must be room."""
+    for index in range(len(order)):
+        vertex = slots[index] = take_slot(state)
+        set_row(state.surface.points, vertex, row(points, order[index]))
+        set_row(state.colors, vertex, row(colors, order[index]))
+        state.kind[vertex], state.born[vertex] = SAMPLE, state.clock
+
+
+@kernel
+def link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool) -> bool:
+    """Insert unlinked vertices, and free those that are refused. False asks for a rebuild."""
+    linked = state.slots - state.free_count - len(vertices)
+    coarsest = 1
+    while len(vertices) > coarsest * linked:
+        coarsest *= 4
+    stride = coarsest
+    while stride:
+        for index in range(0, len(vertices), stride):
+            done = stride < coarsest and index & (4 * stride - 1) == 0
+            if not done and not _link(state, vertices[index], displace_bases):
+                return False
+        stride //= 4
+    return True
+
+
+@inline
+def _link(state: MeshState, vertex: int, displace_bases: bool) -> bool:
+    while squared_depth(state, vertex) > _LEAST_SQUARED_DEPTH:
+        outcome = insert_vertex(state, vertex, False)
+        if outcome == INSERTED:
+            return True
+        if outcome < 0 or state.kind[outcome] == SAMPLE or not displace_bases:
+            break
+        if not remove_vertex(state, outcome):
+            return False
+        flip_to_delaunay(state.surface)
+    release_slot(state, vertex)
+    return True

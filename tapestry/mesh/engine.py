@@ -1,0 +1,195 @@
+"""The order in which the kernels run. Input is trusted: `Tapestry` checks it at the door."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from raytracer.compiled import Struct
+from tapestry.geometry.arrays import Floats, Ints
+from tapestry.geometry.vectors import Vector
+from tapestry.geometry.worklist import resized
+from tapestry.mesh.base import review_bases
+from tapestry.mesh.bins import collect_due
+from tapestry.mesh.bulk import fill_slots, link_in_rounds
+from tapestry.mesh.eviction import choose_evictions
+from tapestry.mesh.limits import Limits
+from tapestry.mesh.locate import find_vertices
+from tapestry.mesh.motion import clear_backward, drop_hidden, renew_bounds
+from tapestry.mesh.ordering import MOST_VERTICES, curve_order, reorder
+from tapestry.mesh.pacing import Pacer, forget_bounds
+from tapestry.mesh.rebuild import rebuild
+from tapestry.mesh.removal import remove_vertices
+from tapestry.mesh.settle import settle
+from tapestry.mesh.state import NO_VERTEX, SAMPLE, MeshState
+from tapestry.mesh.sweep import sweep_from
+
+_ROOM_FOR_BASES = 512
+_WORTH_ORDERING = 10_000  # vertices; a smaller mesh fits in the cache in any order
+# Keys have 20 bits of mantissa, so after this many steps they resolve a hundredth of one.
+_STEPS_PER_REWIND = 8192
+
+
+@dataclass(frozen=True)
+class MoveStats:
+    """What one `move_to` did."""
+
+    triangles: int  # in the mesh before the move
+    examined: int  # triangles that were tested in any way; a sweep or a rebuild counts them all
+    removed: int  # vertices
+    flipped: int  # edges
+    rebuilt: bool
+
+
+class Engine:
+    """Slots that a method returns stay valid until the next `insert` or `move_to` begins."""
+
+    def __init__(self, eye: Floats, limits: Limits, exact: bool, sweep: str, capacity: int | None):
+        self.state = MeshState(eye)
+        self.state.exact = exact
+        self.state.angles.set(limits)
+        self.pacer = Pacer(sweep)
+        self.capacity = capacity
+        self.gaze, self.cos_view = (0.0, 0.0, 1.0), -1.0  # the cone that eviction spares
+        self._attached: list[tuple[Struct, str]] = []
+        self._scattered = 0  # vertices that were put in whichever slots were free
+        self._rewound_at = 0
+        self._make_room(0)
+        rebuild(self.state)
+
+    @property
+    def eye(self) -> Vector:
+        return tuple(self.state.surface.eye.tolist())
+
+    def attach(self, owner: Struct, field: str) -> None:
+        """Keep another struct's array at one row per vertex slot, as slots are added and sorted."""
+        self._attached.append((owner, field))
+        setattr(owner, field, resized(getattr(owner, field), len(self.state.kind)))
+
+    def insert(self, points: Floats, colors: Floats) -> Ints:
+        """Return each point's slot, or NO_VERTEX."""
+        state = self.state
+        self._make_room(len(points))
+        self._tidy()
+        # A batch that outnumbers the mesh goes into fresh slots, in order.
+        self._scattered += len(points) if len(points) < state.live else state.free_count
+        state.clock += 1
+        order, slots = curve_order(points, state.surface.eye), np.empty(len(points), np.int64)
+        fill_slots(state, points, colors, order, slots)
+        self._finish(link_in_rounds(state, slots, True))
+        self._review_bases()
+        self._evict()
+        result = np.empty_like(slots)
+        result[order] = np.where(state.kind[slots] == SAMPLE, slots, NO_VERTEX)
+        return result
+
+    def find(self, points: Floats) -> Ints:
+        """Return the slot of the vertex that equals each point, or NO_VERTEX."""
+        found = np.empty(len(points), np.int64)
+        find_vertices(self.state, points, curve_order(points, self.state.surface.eye), found)
+        return found
+
+    def remove(self, vertices: Ints) -> None:
+        """Remove distinct live vertices."""
+        if len(vertices):
+            self._make_room(0)
+            self._finish(remove_vertices(self.state, vertices))
+
+    def move_to(self, eye: Vector) -> MoveStats:
+        state, start = self.state, self.eye
+        before = state.live
+        triangles, step = 2 * before - 4, math.dist(start, eye)
+        if step == 0:
+            return MoveStats(triangles, 0, 0, 0, False)
+        self._make_room(0)
+        self._tidy()
+        state.moves = state.moves % 0xFFFFFFFF + 1
+        state.examined = state.removed = state.flipped = 0
+
+        self.pacer.before_move(state, start, step)
+        swept = state.bounded < 2 * state.slots
+        if state.bounded:
+            self._collect_due(step)
+            renew_bounds(state, eye, True)
+        if swept:
+            sweep_from(state, eye, state.bounded)
+        cleared = clear_backward(state, eye)
+        state.surface.eye[:] = eye
+        if not cleared:
+            drop_hidden(state, eye)
+        rebuilt = self._finish(cleared)
+        if rebuilt:
+            state.removed = max(before - state.live, 0)
+        self._evict()
+        self.pacer.after_move(state)
+        if state.bounded:
+            renew_bounds(state, eye, False)
+        examined = triangles if swept or rebuilt else min(state.examined, triangles)
+        return MoveStats(triangles, examined, state.removed, state.flipped, rebuilt)
+
+    def set_rules(self, limits: Limits, exact: bool) -> None:
+        """Change the guarantees, and test every triangle against the new ones."""
+        state = self.state
+        self._make_room(0)
+        state.angles.set(limits)
+        state.exact = exact
+        forget_bounds(state)
+        sweep_from(state, self.eye, 0)
+        self._finish(True)
+        self._evict()
+
+    def _finish(self, whole: bool) -> bool:
+        """Settle the mesh, or rebuild it if it is not whole or will not settle. Say if rebuilt."""
+        if whole and settle(self.state):
+            return False
+        rebuild(self.state)
+        self._review_bases()
+        return True
+
+    def _review_bases(self) -> None:
+        state = self.state
+        needless = np.empty(state.bases.size, np.int64)
+        count = review_bases(state, needless)
+        if (count and not remove_vertices(state, needless[:count])) or not settle(state):
+            rebuild(state)
+
+    def _evict(self) -> None:
+        state = self.state
+        while self.capacity is not None and state.live > self.capacity:
+            # In portions, so that a sample is judged after most of its neighbours' fates are known.
+            chosen = np.empty(min(state.live - self.capacity, state.live // 8), np.int64)
+            self.remove(chosen[: choose_evictions(state, self.gaze, self.cos_view, chosen)])
+
+    def _collect_due(self, step: float) -> None:
+        state, triangles = self.state, 2 * self.state.slots
+        recently = abs(state.moves - self._rewound_at) < 64
+        if state.bins.odometer > _STEPS_PER_REWIND * step and not recently:
+            state.bins.rewind(triangles)
+            self._rewound_at = state.moves
+        collect_due(state.bins, step, triangles, state.unbounded)
+
+    def _make_room(self, extra: int) -> None:
+        state = self.state
+        needed = state.live + extra + _ROOM_FOR_BASES
+        if needed <= len(state.kind):
+            return
+        if needed > MOST_VERTICES:
+            raise ValueError(
+                f"a tapestry holds at most {MOST_VERTICES - _ROOM_FOR_BASES:,} vertices"
+            )
+        rows = min(needed + needed // 2, MOST_VERTICES)
+        state.reserve(rows)
+        for owner, field in self._attached:
+            setattr(owner, field, resized(getattr(owner, field), rows))
+
+    def _tidy(self) -> None:
+        """Sort and pack the slots once their disorder costs more than that does."""
+        state = self.state
+        live = state.live
+        if state.slots < _WORTH_ORDERING or max(self._scattered, state.free_count) < live // 2:
+            return
+        old_slots = reorder(state)
+        for owner, field in self._attached:
+            values = getattr(owner, field)
+            values[:live] = values.take(old_slots, axis=0)
+        self._scattered = 0

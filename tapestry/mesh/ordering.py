@@ -1,0 +1,114 @@
+"""Keep what is close on the sphere close in memory."""
+
+import numpy as np
+
+from raytracer.compiled import inline, kernel
+from tapestry.geometry.arrays import Floats, Indices, Ints, signed
+from tapestry.geometry.halfedges import APEX, TWIN, is_vacant, triangle_of, twin, vertices_of
+from tapestry.geometry.vectors import row, subtract
+from tapestry.mesh.bins import UNFILED
+from tapestry.mesh.state import BASE, FREE, MeshState
+
+_CURVE_BITS = 18  # per axis: cells of about 1e-5 radians
+_INDEX_BITS = 27
+MOST_VERTICES = 1 << _INDEX_BITS
+
+
+def curve_order(points: Floats, eye: Floats) -> Ints:
+    """Return the indices of `points`, sorted along a Hilbert curve over their directions."""
+    keys = np.empty(len(points), np.int64)
+    _fill_keys(points, eye, keys)
+    keys.sort()  # several times faster than argsort, hence the index in the low bits
+    keys &= MOST_VERTICES - 1
+    return keys
+
+
+@kernel
+def _fill_keys(points: Floats, eye: Floats, keys: Ints) -> None:
+    centre, half = (eye[0], eye[1], eye[2]), (1 << _CURVE_BITS - 1) - 0.5
+    for index in range(len(points)):
+        # Unfold an octahedron into a square.
+        x, y, z = subtract(row(points, index), centre)
+        shrink = 1 / (abs(x) + abs(y) + abs(z) + 1e-300)
+        u, v = x * shrink, y * shrink
+        if z < 0:
+            u, v = np.copysign(1 - abs(v), u), np.copysign(1 - abs(u), v)
+        keys[index] = signed((u + 1) * half) << 32 | signed((v + 1) * half)
+    # A loop of its own, which has no branch and so is vectorised.
+    for index in range(len(keys)):
+        keys[index] = _hilbert(keys[index] >> 32, keys[index] & 0xFFFFFFFF) << _INDEX_BITS | index
+
+
+@inline
+def _hilbert(x: int, y: int) -> int:
+    distance = 0
+    for bit in range(_CURVE_BITS - 1, -1, -1):
+        right, top = x >> bit & 1, y >> bit & 1
+        distance = distance << 2 | (3 * right) ^ top
+        # The two lower quadrants hold the curve transposed, the right one mirrored as well.
+        lower = top - 1
+        swap, mirror = (x ^ y) & lower, lower & -right
+        x, y = x ^ swap ^ mirror, y ^ swap ^ mirror
+    return distance
+
+
+def reorder(state: MeshState) -> Ints:
+    """Pack a settled mesh along the curve. Return the old slot of each vertex."""
+    surface, triangles = state.surface, 2 * state.slots
+    old_vertex = np.flatnonzero(state.kind[: state.slots] != FREE)
+    old_vertex = old_vertex[curve_order(surface.points.take(old_vertex, axis=0), surface.eye)]
+    count = len(old_vertex)
+    new_vertex = np.zeros(state.slots, np.uint32)
+    new_vertex[old_vertex] = np.arange(count)
+    new_triangle = np.full(triangles, -1)
+    edges = np.zeros((6 * count, 2), np.uint32)
+    _renumber(state, new_vertex, np.zeros(count + 1, np.int64), new_triangle, edges)
+
+    surface.edges[: len(edges)] = edges
+    for values in (surface.points, state.colors, state.kind, state.born):
+        values[:count] = values.take(old_vertex, axis=0)
+    state.kind[count : state.slots] = FREE
+    state.bases.clear()
+    state.bases.extend(np.flatnonzero(state.kind[:count] >= BASE))
+
+    bins, live = state.bins, new_triangle >= 0
+    keep_bounds = state.bounded >= triangles
+    pending = new_triangle[state.unbounded.items[: state.unbounded.size]]
+    state.unbounded.clear()
+    if keep_bounds:
+        expiry = bins.expiry[:triangles][live]
+        bins.expiry[:triangles] = UNFILED
+        bins.expiry[new_triangle[live]], bins.overflowed = expiry, True
+        state.unbounded.extend(pending[pending >= 0])
+    else:
+        bins.clear(triangles)
+        state.bounded = 0
+    state.slots, state.free_count, state.hint = count, 0, 0
+    return old_vertex
+
+
+@kernel
+def _renumber(
+    state: MeshState, new_vertex: Indices, starts: Ints, new_triangle: Ints, edges: Indices
+) -> None:
+    """Sort the triangles by their first vertex on the curve, with a counting sort."""
+    surface = state.surface
+    for triangle in range(len(new_triangle)):
+        if not is_vacant(surface, triangle):
+            a, b, c = vertices_of(surface, triangle)
+            new_triangle[triangle] = min(new_vertex[a], new_vertex[b], new_vertex[c])
+            starts[new_triangle[triangle] + 1] += 1
+    for vertex in range(1, len(starts)):
+        starts[vertex] += starts[vertex - 1]
+    for triangle in range(len(new_triangle)):
+        first = new_triangle[triangle]
+        if first >= 0:
+            new_triangle[triangle] = starts[first]
+            starts[first] += 1
+    for edge in range(3 * len(new_triangle)):
+        triangle, other = triangle_of(edge), twin(surface, edge)
+        if new_triangle[triangle] >= 0:
+            moved = edge + 3 * (new_triangle[triangle] - triangle)
+            edges[moved, APEX] = renamed = new_vertex[surface.edges[edge, APEX]]
+            edges[moved, TWIN] = other + 3 * (new_triangle[triangle_of(other)] - triangle_of(other))
+            surface.corner[renamed] = moved
