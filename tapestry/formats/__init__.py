@@ -1,6 +1,23 @@
 """Files in and out: scenes, camera paths, Radiance views and images."""
 
 from tapestry.formats.errors import FormatError, FormatWarning
+from tapestry.formats.images import check_image_path, read_image, write_image
+from tapestry.formats.paths import read_path, write_path
+from tapestry.formats.poses import Pose
 from tapestry.formats.scenes import load_scene
+from tapestry.formats.views import View, read_view, write_view
 
-__all__ = ["FormatError", "FormatWarning", "load_scene"]
+__all__ = [
+    "FormatError",
+    "FormatWarning",
+    "Pose",
+    "View",
+    "check_image_path",
+    "load_scene",
+    "read_image",
+    "read_path",
+    "read_view",
+    "write_image",
+    "write_path",
+    "write_view",
+]

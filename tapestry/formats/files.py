@@ -22,11 +22,12 @@ _MARKS = (
 _ELSEWHERE = re.compile(r"//|[A-Za-z][A-Za-z0-9+.-]*:")  # a network share, a URL or a drive
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, at_most: int = -1) -> bytes:
     try:
         if path.is_dir():
             raise refusal(path, "this is a folder, not a file")
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            return stream.read(at_most)
     except FileNotFoundError:
         raise refusal(path, "no such file") from None
     except OSError as error:

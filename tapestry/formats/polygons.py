@@ -86,3 +86,12 @@ def linear_colors(colors: NDArray[Any], white: float | None = None) -> Floats:
     encoded = np.clip(colors / white, 0, 1)
     linear = np.where(encoded <= 0.04045, encoded / 12.92, ((encoded + 0.055) / 1.055) ** 2.4)
     return np.minimum(linear, 1)
+
+
+def unstrip(corners: Integers) -> Integers:
+    """The triangles (t, 3) of strips that are parted by −1 or joined by repeated corners."""
+    first = np.arange(len(corners) - 2)
+    strip_starts = np.maximum.accumulate(np.where(corners[first] < 0, first + 1, 0))
+    odd = (first - strip_starts) % 2
+    triangles = corners[np.column_stack([first, first + 1 + odd, first + 2 - odd])]
+    return triangles[((triangles >= 0) & (triangles != np.roll(triangles, 1, axis=1))).all(axis=1)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from raytracer.checks import Floats
 from tapestry.formats.gltf.document import Document, Json
 from tapestry.formats.gltf.materials import Materials
-from tapestry.formats.polygons import find_bad_corner, finite
+from tapestry.formats.polygons import find_bad_corner, finite, unstrip
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
 
@@ -89,13 +89,10 @@ def _triangles(corners: NDArray[np.int64], mode: int) -> NDArray[np.int64]:
         if len(corners) % 3:
             raise ValueError(f"{len(corners)} corners do not make whole triangles")
         return corners.reshape(-1, 3)
-    first = np.arange(len(corners) - 2)
-    if mode == _FAN:
-        return corners[np.column_stack([np.zeros_like(first), first + 1, first + 2])]
-    odd = first % 2
-    triangles = corners[np.column_stack([first, first + 1 + odd, first + 2 - odd])]
-    # Strips are joined by repeating a corner.
-    return triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
+    if mode == _STRIP:
+        return unstrip(corners)
+    second = np.arange(1, len(corners) - 1)
+    return corners[np.column_stack([np.zeros_like(second), second, second + 1])]
 
 
 def place(part: Part, matrices: Floats) -> Part:

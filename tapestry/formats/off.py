@@ -1,0 +1,86 @@
+"""Read Geomview's OFF as text, with its normals, colours and texture coordinates."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from tapestry.formats.errors import quoted, refusal
+from tapestry.formats.files import read_text
+from tapestry.formats.lines import Integers, Lines, run_of, runs, starts_of
+from tapestry.formats.polygons import Floats, PolygonModel, find_bad_corner, linear_colors
+
+_KEYWORD = re.compile(r"(?:ST|C|N)*OFF", re.IGNORECASE)
+_COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(\s+\d+)?")
+
+
+def read_off(path: Path) -> PolygonModel:
+    lines = Lines(path, read_text(path))
+    keyword, first, point_count, face_count = _header(lines)
+    if first + point_count + face_count > len(lines):
+        claim = f"{point_count:,} vertices and {face_count:,} faces"
+        raise lines.refusal(len(lines) - 1, f"the file ends here, but its header claims {claim}")
+    rows = first + np.arange(point_count)
+    has_normals, has_uvs = "N" in keyword, "ST" in keyword
+    needed = 3 + 3 * has_normals + 2 * has_uvs
+    lines.require_words(rows, needed, f"a vertex of {keyword} needs {needed} numbers")
+    values, starts = lines.numbers(rows)
+    points = values[starts[:-1, None] + np.arange(3)]
+    corners, face_starts, colors = _faces(
+        lines, first + point_count + np.arange(face_count), points
+    )
+
+    begins, ends = starts[:-1][corners, None], starts[1:][corners, None]
+    if colors is None and (np.diff(starts) >= needed + 3).all() and "C" in keyword:
+        colors = linear_colors(values[begins + 3 + 3 * has_normals + np.arange(3)])
+    return PolygonModel(
+        points,
+        corners,
+        face_starts,
+        normals=values[begins + np.arange(3, 6)] if has_normals else None,
+        uvs=values[ends + np.arange(-2, 0)] * (1, -1) + (0, 1) if has_uvs else None,
+        colors=colors,
+    )
+
+
+def _header(lines: Lines) -> tuple[str, int, int, int]:
+    """The keyword, the first row of vertices, and the numbers of vertices and of faces."""
+    if len(lines) == 0:
+        raise refusal(lines.path, "the file is empty")
+    row, text = 0, lines.text(0).partition("#")[0].strip()
+    keyword = _KEYWORD.match(text)  # it is optional, and the counts may share its line
+    if keyword:
+        text = text[keyword.end() :].strip()
+        if not text and len(lines) > 1:
+            row, text = 1, lines.text(1).partition("#")[0].strip()
+    counts = _COUNTS.fullmatch(text)
+    if counts is None:
+        wanted = "expected OFF and the numbers of vertices and faces"
+        raise lines.refusal(row, f"{wanted}, not {quoted(lines.text(row))}")
+    return keyword[0].upper() if keyword else "OFF", row + 1, int(counts[1]), int(counts[2])
+
+
+def _faces(
+    lines: Lines, rows: Integers, points: Floats
+) -> tuple[Integers, Integers, Floats | None]:
+    """Corners, where each face starts among them, and their colours if any face has one."""
+    values, starts = lines.numbers(rows)
+    claimed = values[starts[:-1]]
+    spare = np.diff(starts) - 1 - claimed
+    wrong = ~((claimed >= 0) & (spare >= 0) & (claimed == np.floor(claimed)))
+    if wrong.any():
+        row = rows[wrong.argmax()]
+        wanted = "a face is a count and that many vertices"
+        raise lines.refusal(row, f"{wanted}, not {quoted(lines.text(row))}")
+    kept = claimed >= 3
+    begins, counts = starts[:-1][kept] + 1, claimed[kept].astype(np.int64)
+    corners, face_starts = values[runs(begins, counts)], starts_of(counts)
+    if bad := find_bad_corner(points, corners):
+        raise lines.refusal(rows[kept][run_of(face_starts, bad[0])], bad[1])
+    colors = None
+    colored = spare[kept] >= 3
+    if colored.any():
+        colors = np.full((len(counts), 3), 0.8)
+        colors[colored] = linear_colors(values[(begins + counts)[colored, None] + np.arange(3)])
+        colors = np.repeat(colors, counts, axis=0)
+    return corners.astype(np.int64), face_starts, colors

@@ -1,0 +1,58 @@
+"""Where a camera stands and looks, as camera paths and view files record it."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from raytracer import checks
+from raytracer.checks import Triple
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Pose:
+    """`fov` is the horizontal angle of view in degrees. It and `up` are None if not given."""
+
+    eye: Triple
+    target: Triple
+    up: Triple | None = None
+    fov: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "eye", checks.point("the eye", self.eye))
+        object.__setattr__(self, "target", checks.point("the target", self.target))
+        if self.eye == self.target:
+            raise ValueError("the eye and the target must differ")
+        if self.up is not None:
+            object.__setattr__(self, "up", checks.point("up", self.up))
+            if not np.any(self.up):
+                raise ValueError("up must not be zero")
+        if self.fov is not None:
+            object.__setattr__(self, "fov", check_angle("the angle of view", self.fov))
+
+
+def check_angle(name: str, degrees: float) -> float:
+    if not 0 < degrees < 180:
+        raise ValueError(f"{name} must lie between 0 and 180 degrees, not {degrees:g}")
+    return float(degrees)
+
+
+def plain_signs(text: str) -> str:
+    """Undo what word processors make of minus signs and quotes."""
+    return re.sub("[“”„]", '"', re.sub("[−–—‐‑]", "-", text))
+
+
+def typed_number(word: str) -> float | None:
+    """A finite number with a decimal point or a decimal comma, or None."""
+    if not _NUMBER.fullmatch(word):
+        return None
+    value = float(word.replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def shortest(value: float) -> str:
+    """The shortest text that reads back as the same float."""
+    return repr(float(value) + 0.0).removesuffix(".0")
