@@ -1,10 +1,11 @@
 """Files in and out: scenes, camera paths, Radiance views and images."""
 
+from tapestry.formats.builtin import builtin_path, builtin_scenes
 from tapestry.formats.errors import FormatError, FormatWarning
 from tapestry.formats.images import check_image_path, read_image, write_image
 from tapestry.formats.paths import read_path, write_path
 from tapestry.formats.poses import Pose
-from tapestry.formats.scenes import load_scene
+from tapestry.formats.scenes import load_scene, read_polygons
 from tapestry.formats.views import View, read_view, write_view
 
 __all__ = [
@@ -12,10 +13,13 @@ __all__ = [
     "FormatWarning",
     "Pose",
     "View",
+    "builtin_path",
+    "builtin_scenes",
     "check_image_path",
     "load_scene",
     "read_image",
     "read_path",
+    "read_polygons",
     "read_view",
     "write_image",
     "write_path",

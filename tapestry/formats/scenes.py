@@ -1,5 +1,6 @@
 """The one door for scenes: a built-in name, or a file in any format that we read."""
 
+import os
 from importlib import import_module
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from raytracer.scene import Scene
 from tapestry.formats import errors
+from tapestry.formats.builtin import build_scene, builtin_scenes
 from tapestry.formats.errors import FormatError, check_limit, refusal
 from tapestry.formats.files import PathLike
 from tapestry.formats.polygons import PolygonModel
@@ -22,8 +24,18 @@ def load_scene(name_or_path: PathLike) -> Scene:
     `FormatError`, and gives a `FormatWarning` for each missing texture or material library.
     """
     path = Path(name_or_path)
+    if str(path) in builtin_scenes():
+        return build_scene(str(path))
     if path.suffix.lower() in _GLTF_SUFFIXES:
-        return import_module("tapestry.formats.gltf").read_gltf(path)
+        from tapestry.formats.gltf import read_gltf
+
+        return read_gltf(path)
+    if path.suffix.lower() not in _POLYGON_SUFFIXES:
+        kinds = ", ".join(_POLYGON_SUFFIXES + _GLTF_SUFFIXES)
+        cause = "not a kind of scene that can be opened" if os.path.exists(path) else "no such file"
+        raise refusal(
+            path, f"{cause}; give a file ({kinds}) or one of {', '.join(builtin_scenes())}"
+        )
     model = read_polygons(path)
     try:
         return model.to_scene()
