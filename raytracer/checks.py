@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Triple = tuple[float, float, float]
 
+_BRIGHTEST = 1e30  # leaves room to sum and square radiances
+
 
 def finite_array(name: str, values: ArrayLike, dtype: type = np.float64) -> NDArray[Any]:
     """Return `values` as a contiguous array of finite numbers."""
@@ -74,11 +76,10 @@ def direction(name: str, value: ArrayLike) -> Triple:
     return x / length, y / length, z / length
 
 
-def color(name: str, value: ArrayLike, high: float = math.inf) -> Triple:
+def color(name: str, value: ArrayLike, high: float = _BRIGHTEST) -> Triple:
     """Return linear RGB in [0, high]; one number stands for a grey."""
     given = finite_array(name, value)
     rgb = point(name, np.repeat(given, 3) if given.shape == () else given)
     if min(rgb) < 0 or max(rgb) > high:
-        span = "not be negative" if high == math.inf else f"lie between 0 and {high:g}"
-        raise ValueError(f"{name} must {span}, but is {rgb}")
+        raise ValueError(f"{name} must lie between 0 and {high:g}, but is {rgb}")
     return rgb

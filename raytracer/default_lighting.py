@@ -8,7 +8,7 @@ from raytracer.lighting.sky import level_axes
 from raytracer.scene import FillLight, GradientSky, Scene, SunLight
 
 # Right, up and ahead: high enough to reach the floor of a courtyard, and along no wall.
-_TOWARD_SUN = (0.42, 0.85, -0.3)
+_TOWARD_SUN = (-0.5, 0.85, -0.16)
 
 
 def with_default_lighting(scene: Scene) -> Scene:
@@ -22,7 +22,7 @@ def with_default_lighting(scene: Scene) -> Scene:
     toward_sun = np.array(_TOWARD_SUN) @ level_axes(scene.up)
     return dataclasses.replace(
         scene,
-        lights=(SunLight(tuple(-toward_sun), (3.0, 2.8, 2.4)), FillLight((0.3, 0.29, 0.28))),
+        lights=(SunLight(tuple(-toward_sun), (3.6, 3.25, 2.7)), FillLight((0.22, 0.215, 0.21))),
         sky=GradientSky(
             zenith=(0.3, 0.45, 0.8), horizon=(0.75, 0.8, 0.85), ground=(0.2, 0.19, 0.17)
         ),

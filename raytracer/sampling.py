@@ -15,13 +15,17 @@ import numpy as np
 from raytracer.compiled import inline, subroutine
 from raytracer.vectors import Array, Vector, add_scaled, scale
 
-# The decisions at one bounce. An emitter takes three for each of its candidates.
-SCATTER, LOBE, SURVIVAL, LAMP, FILL, SKY, EMITTER = 0, 2, 3, 4, 7, 9, 12
-DECISIONS = 32
+# The decisions at one bounce; some take two or three numbers in a row.
+SCATTER, FILL, LAMP, SKY, EMITTER, CANDIDATE, LOBE, SURVIVAL = 0, 2, 4, 7, 10, 13, 14, 15
+_DECISIONS = 16
 
-# At the first bounce a ray's paths step through each decision by an irrational stride from a
-# random start. Each path alone is still uniform, and together they leave no large gap.
-_STRIDES = np.sqrt([2, 1.25, 3, 7, 11, 13, 19, 6, 10, 14, 15, 21, 22, 23, 29]) % 1
+# At the first bounce a ray's paths step through each decision by a fixed stride from a random
+# start. Each path alone is still uniform, and together they leave no large gap. Decisions may
+# share strides where their results are only added, never multiplied.
+_EVEN = 0.0  # stands for 1 / paths
+_PLASTIC = 1.324717957244746  # its powers give the most even strides in two dimensions
+_PAIR, _TRIPLE = (_EVEN, (math.sqrt(5) - 1) / 2), (_EVEN, 1 / _PLASTIC, 1 / _PLASTIC**2)
+_STRIDES = np.array([*_PAIR * 2, *_TRIPLE * 3, math.sqrt(2), math.sqrt(2), math.sqrt(3)])
 
 
 @inline
@@ -42,11 +46,11 @@ def uniform(dice: Dice, decision: int) -> float:
     """Return a number in [0, 1)."""
     key, path, paths, bounce = dice
     step = 0.0
-    if bounce == 0 and decision < len(_STRIDES):
-        step = path / paths if decision in (SCATTER, FILL, EMITTER) else path * _STRIDES[decision]
+    if bounce == 0:
+        step = path / paths if _STRIDES[decision] == _EVEN else path * _STRIDES[decision]
     else:
-        key = scramble(key, DECISIONS + path)
-    value = (scramble(key, bounce * DECISIONS + decision) >> np.uint64(11)) * 2.0**-53 + step
+        key = scramble(key, _DECISIONS + path)
+    value = (scramble(key, bounce * _DECISIONS + decision) >> np.uint64(11)) * 2.0**-53 + step
     return value - math.floor(value)
 
 
@@ -96,8 +100,7 @@ def spread_picks(weights: Array, count: int) -> Array:
 
 def spread_points(corners: Array) -> Array:
     """Return a point in each triangle (n, 3, 3); repeats of a triangle cover it evenly."""
-    plastic = 1.324717957244746  # its powers give the most even strides in two dimensions
-    uv = (0.5 + np.arange(1, len(corners) + 1)[:, None] / [plastic, plastic**2]) % 1
+    uv = (0.5 + np.arange(1, len(corners) + 1)[:, None] / [_PLASTIC, _PLASTIC**2]) % 1
     uv = np.where(uv.sum(axis=1, keepdims=True) > 1, 1 - uv, uv)
     return corners[:, 0] + np.einsum("nk,nkx->nx", uv, corners[:, 1:] - corners[:, :1])
 

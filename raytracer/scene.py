@@ -6,7 +6,7 @@ Lengths are in the scene's own unit. Angles are in degrees. Everything is frozen
 make a changed copy with `dataclasses.replace`. What is wrong raises ValueError at once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, field
 from typing import Any, Literal, get_args
 
@@ -254,7 +254,7 @@ class Scene:
     viewpoint: Viewpoint | None = None
 
     def __post_init__(self) -> None:
-        if np.size(self.triangles) == 0:
+        if isinstance(self.triangles, Sized) and len(self.triangles) == 0:
             raise ValueError("the scene has no triangles")
         vertices = checks.rows_of_three("vertices", self.vertices)
         triangles = checks.indices("triangles", self.triangles, len(vertices), "vertices")

@@ -6,7 +6,7 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -48,8 +48,8 @@ class Tracer:
     `quality="direct"` gives direct light and an ambient term, without noise. `"full"` averages
     `samples` paths for each ray. Every call draws fresh random numbers; the same `seed` and the
     same calls give the same results on any number of `threads` (by default, one per core).
-    Seen by way of mirrors or glass from a rough surface, a sun has a radius of at least
-    `caustic_blur` degrees; 0 is exact, but gives rare and very bright samples.
+    Light from a sun or point that reaches a rough surface by way of mirrors or glass is spread
+    by about `caustic_blur` degrees; 0 is exact for a sun, but gives rare and very bright samples.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class Tracer:
         self._seed = _whole_number("seed", seed, 0, 2**64 - 1)
         blur = checks.number("caustic_blur", caustic_blur, 0, 45)
         self._calls = itertools.count()
-        self._world = World(scene)
+        self._world = World(replace(scene))  # checked again, as its arrays may have changed since
         self._shader: DirectTracer | PathTracer
         if quality == "full":
             self._shader = PathTracer(self._world, self.samples, blur)

@@ -69,7 +69,7 @@ def lamp_from(lamps: Lamps, index: int, point: Vector) -> tuple[Vector, float, V
 def suns_along(lamps: Lamps, direction: Vector, density: float, blur: float) -> Vector:
     """Return the suns' radiance, weighted against sampling them.
 
-    A ray with no `density` comes from a mirror or glass, where no sun can be sampled. It sees
+    A ray with no `density` comes from where no sun can be sampled, such as glass. It sees
     each widened to the chord `blur`, with the same irradiance.
     """
     radiance = BLACK

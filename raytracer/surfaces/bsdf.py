@@ -31,8 +31,8 @@ from raytracer.vectors import (
 
 POLISHED = 0.03  # a smaller roughness is a perfect mirror: the lobe would be under 0.1° wide
 
-# What `scatter` did. Only the first two are also reached by sampling lights.
-ABSORBED, MATTE, GLOSSY, MIRRORED, STRAIGHT = range(5)
+# What `scatter` did. SHINY is by metal or coat; GLASSY is by glass, in either direction.
+ABSORBED, MATTE, SHINY, GLASSY, STRAIGHT = range(5)
 
 
 @inline
@@ -198,7 +198,7 @@ def _scatter_in_glass(
     if surface.roughness >= POLISHED:
         alpha = surface.roughness * surface.roughness
         weight = scale(weight, _unshadowed(alpha, _facing(surface, direction), lit))
-    return MIRRORED, leaving, weight
+    return GLASSY, leaving, weight
 
 
 @subroutine
@@ -223,9 +223,9 @@ def scatter(
             return event, leaving, weight, 0.0
         if mirror_chance == 0:
             return ABSORBED, direction, BLACK, 0.0
-        event, leaving = GLOSSY, reflect(direction, facet)
+        event, leaving = SHINY, reflect(direction, facet)
         if surface.roughness < POLISHED:
-            return MIRRORED, leaving, scale(mirror_color(surface, seen), 1 / mirror_chance), 0.0
+            return SHINY, leaving, scale(mirror_color(surface, seen), 1 / mirror_chance), 0.0
     matte, glossy, density = evaluate(surface, direction, leaving, surface.roughness)
     if density == 0:
         return ABSORBED, direction, BLACK, 0.0

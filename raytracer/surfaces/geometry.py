@@ -60,15 +60,15 @@ def build_geometry(scene: Scene) -> Geometry:
     if not areas.any():
         raise ValueError("the scene has no triangle with an area")
     points = spread_points(vertices[scene.triangles[typical_triangles(areas, 2048)]])
-    low, centre, high = np.percentile(points, [3, 50, 97], axis=0)
-    unit = float(np.median(high - low)) or math.sqrt(areas.max())
+    low, centre, high = np.percentile(points, [25, 50, 75], axis=0)
+    unit = 2 * float(np.median(high - low)) or math.sqrt(areas.max())
     local = (vertices - centre) / unit
     radius = float(np.linalg.norm(np.abs(bounds - centre).max(axis=0))) / unit
     if radius > _LARGEST_RADIUS:
         raise ValueError("parts of the scene lie over a billion times its size from the rest")
     return Geometry(
         vertices=local,
-        triangles=scene.triangles,
+        triangles=scene.triangles.copy(),  # kernels trust these indices, so nobody may change them
         areas=areas / unit**2,
         centre=centre[None].copy(),
         unit=unit,
@@ -94,7 +94,7 @@ def area_vectors(vertices: Array, triangles: Array) -> Array:
 def typical_triangles(areas: Array, count: int) -> Array:
     """Pick triangles where people look: neither a huge ground nor a fine ornament takes over."""
     sides = np.sqrt(areas)
-    return spread_picks(np.minimum(sides, 100 * np.median(sides[sides > 0])), count)
+    return spread_picks(np.minimum(sides, 20 * np.median(sides[sides > 0])), count)
 
 
 @inline

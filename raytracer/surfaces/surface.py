@@ -72,7 +72,7 @@ def build_model(scene: Scene) -> Model:
         normals=build_attribute(scene.normals),
         uvs=build_attribute(scene.uvs),
         colors=build_attribute(scene.colors),
-        material_indices=scene.material_indices,
+        material_indices=np.array(scene.material_indices),
         materials=build_materials(scene.materials),
     )
 

@@ -115,7 +115,7 @@ def _record(model: Model, batch: Batch, rays: Paths, hits: Array) -> None:
     """Record the hits, and queue again the rays that met a hole."""
     rays.count = 0
     for row in range(len(hits)):
-        triangle, ray = int(hits[row]), rays.owners[row]
+        triangle, ray = np.int64(hits[row]), rays.owners[row]
         if triangle == MISS:
             continue
         origin, direction = _local_ray(model, batch, ray)
@@ -140,4 +140,4 @@ def start_paths(batch: Batch, start: int, stop: int, samples: int, paths: Paths)
         for _ in range(samples):
             row = push(paths, origin, direction, WHITE, paths.count, 0.0)
             paths.densities[row], paths.travelled[row] = 0.0, 0.0
-            paths.fill[row], paths.scattered[row] = 1.0, False
+            paths.fill[row], paths.scattered[row], paths.sees_suns[row] = 1.0, False, False

@@ -41,6 +41,7 @@ class Paths(Rays):
     travelled: Array = array(np.float64)  # since that bounce, through holes and thin glass
     fill: Array = array(np.float64)  # the share of the fill light that is still to be collected
     scattered: Array = array(np.bool_)  # it has met something that is not polished
+    sees_suns: Array = array(np.bool_)
 
 
 class Shadows(Rays):
