@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raytracer.scene import Material, Scene
-from tapestry.formats.lines import Integers, runs
+from tapestry import repair
+from tapestry.formats.lines import Integers
 
 Floats = NDArray[np.floating[Any]]
 
@@ -26,14 +27,15 @@ class PolygonModel:
     face_materials: Integers | None = None  # (f,)
 
     def to_scene(self) -> Scene:
-        triangles, faces = _triangulate(self)
+        # Readers refuse a NaN in a face; scanners write them for points that no face uses.
+        points = np.nan_to_num(self.points, posinf=0, neginf=0)
+        triangles, faces = repair.triangulate_faces(points, self.corners, self.starts)
 
         def per_corner(values: Floats | None) -> Floats | None:
             return None if values is None else finite(values)[triangles]
 
         return Scene(
-            # Readers refuse a NaN in a face; scanners write them for points that no face uses.
-            vertices=np.nan_to_num(self.points, posinf=0, neginf=0),
+            vertices=points,
             triangles=self.corners[triangles].astype(np.int32),
             normals=per_corner(self.normals),
             uvs=per_corner(self.uvs),
@@ -43,14 +45,6 @@ class PolygonModel:
                 None if self.face_materials is None else self.face_materials[faces].astype(np.int32)
             ),
         )
-
-
-def _triangulate(model: PolygonModel) -> tuple[Integers, Integers]:
-    """Triangles (t, 3) as indices into the corners, and the face that each came from."""
-    counts = np.diff(model.starts) - 2
-    faces = np.repeat(np.arange(len(counts)), counts)
-    second = runs(model.starts[:-1] + 1, counts)
-    return np.column_stack([model.starts[faces], second, second + 1]), faces
 
 
 def plain_material(has_colors: bool) -> Material:
