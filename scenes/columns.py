@@ -9,7 +9,7 @@ from .furniture import column
 from .shapes import Array, assemble, box, join
 from .walks import stroll
 
-VIEW = Viewpoint(eye=(1.2, 1.6, 17), target=(-2.5, 2.4, 0), fov=70)
+VIEW = Viewpoint(eye=(2.2, 1.6, 18), target=(0.6, 2.4, 0), fov=70)
 
 
 def build() -> Scene:
@@ -24,7 +24,7 @@ def build() -> Scene:
     ]
     return assemble(
         parts,
-        lights=[SunLight((0.75, -0.5, -0.4), (4.2, 3.7, 3.0))],
+        lights=[SunLight((0.75, -0.5, -0.4), (6, 5.2, 4))],
         sky=GradientSky((0.16, 0.32, 0.75), (0.7, 0.78, 0.88), (0.45, 0.42, 0.38)),
         viewpoint=VIEW,
     )
@@ -33,7 +33,7 @@ def build() -> Scene:
 def walk() -> tuple[Array, Array]:
     return stroll(
         (VIEW.eye, VIEW.target),
-        ((1.2, 1.6, 9), (0, 2, -4)),
+        ((1.6, 1.6, 9), (0, 2, -4)),
         ((1.6, 1.6, 2), (-6, 2, -6)),
         ((-2, 1.6, 2), (-6, 2, -8)),
         ((-9, 1.6, 1.6), (-6, 2, -8)),

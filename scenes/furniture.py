@@ -113,17 +113,17 @@ def cypress(height: float, rng: np.random.Generator) -> Shape:
     return core + leaves(sprays * (0.92, 1, 0.92), 0.065 * height, rng)
 
 
-def mobile(drop: float, arms: int = 6) -> tuple[Shape, list[Shape]]:
+def mobile(drop: float, arms: int = 7) -> tuple[Shape, list[Shape]]:
     """The wires and the blades. Each arm has a blade at one end and the next arm at the other."""
     hook = np.array([0, -drop, 0])
-    wires, blades = [tube([np.zeros(3), hook], 0.004)], []
+    wires, blades = [tube([np.zeros(3), hook], 0.006)], []
     for n in range(arms):
-        heading, reach = 0.35 + 2.75 * n, 0.95 * 0.88**n
+        heading, reach = 0.35 + 2.75 * n, 1.0 * 0.87**n
         along = np.linspace(-0.4, 1, 11)
         arm = vectors(np.cos(heading) * along, -0.2 * along**2, np.sin(heading) * along)
         arm = hook + reach * arm
         hook = arm[0] - (0, 0.13, 0)
-        wires += [tube(arm, 0.006), tube([arm[0], hook], 0.004)]
+        wires += [tube(arm, 0.009), tube([arm[0], hook], 0.006)]
         blades.append(_blade(0.25 * 0.9**n).turned(-np.degrees(heading)).at(*arm[-1]))
     return join(wires), [*blades, sphere(0.07, 16).at(*hook)]
 

@@ -23,7 +23,7 @@ from .walks import stroll
 
 Parts = Iterator[tuple[Material, Shape]]
 
-VIEW = Viewpoint(eye=(-0.55, 1.6, 2.6), target=(-0.25, 2.0, -8), fov=80)
+VIEW = Viewpoint(eye=(-0.65, 1.6, 2.9), target=(0.3, 2.15, -8), fov=80)
 
 BAYS = [0, -4, -8, -12, -16]  # the z of their centres; each is 4 m square
 PIERS = [2, -2, -6, -10, -14, -18]
@@ -31,10 +31,10 @@ DOOR_BAY = -8
 SPRING, ROOF = 2.8, 5.0  # the heights where the arches begin and where the walls end
 
 _ROUGHCAST = patterns.mottle(0.02, 2.5)
-STONE = Material("limestone", (0.86, 0.78, 0.64), _ROUGHCAST)
-RED_WALL = Material("red plaster", (0.6, 0.16, 0.09), _ROUGHCAST)
+STONE = Material("limestone", (0.82, 0.72, 0.56), _ROUGHCAST)
+RED_WALL = Material("red plaster", (0.56, 0.15, 0.08), _ROUGHCAST)
 GREEN_WALL = Material("green plaster", (0.1, 0.3, 0.27), _ROUGHCAST)
-PALE_WALL = Material("pale plaster", (0.82, 0.8, 0.74), _ROUGHCAST)
+PALE_WALL = Material("pale plaster", (0.8, 0.74, 0.62), _ROUGHCAST)
 IRON = Material("iron", (0.02, 0.022, 0.025), specular=1, roughness=0.5)
 GILT = Material("gilt", (0.85, 0.56, 0.16), metallic=0.5, roughness=0.45, specular=1)
 BRASS = Material("brass", (0.95, 0.68, 0.28), metallic=1, roughness=0.22)
@@ -42,14 +42,14 @@ MIRROR = Material("mirror", (0.92, 0.94, 0.93), metallic=1, roughness=0)
 GLASS = Material("glass", (0.93, 0.99, 0.98), transmission=1, roughness=0)
 GLAZE = Material("blue glaze", (0.02, 0.12, 0.42), specular=1, roughness=0.1)
 OAK = Material("oak", (1, 1, 1), patterns.planks((168, 118, 72), 2.2), specular=1, roughness=0.35)
-LAYLIGHT = Material("laylight", (0, 0, 0), emission=(7, 6.5, 5.6), emits_both_sides=False)
+LAYLIGHT = Material("laylight", (0, 0, 0), emission=(11, 9.8, 7.8), emits_both_sides=False)
 
 
 def build() -> Scene:
     return assemble(
         [*_loggia(), *_vault(), *_exhibits(), *_hall(), *_cabinet(), *_garden()],
-        lights=[SunLight((0.78, -0.52, -0.35), (7.5, 6.3, 4.7), angular_radius=0.4)],
-        sky=GradientSky((0.35, 0.62, 1.35), (1.15, 1.3, 1.5), (0.35, 0.4, 0.3)),
+        lights=[SunLight((0.85, -0.44, -0.29), (5.8, 4.7, 3.3), angular_radius=0.4)],
+        sky=GradientSky((0.22, 0.52, 1.4), (1.05, 1.25, 1.55), (0.35, 0.4, 0.3)),
         viewpoint=VIEW,
     )
 
@@ -62,10 +62,11 @@ def walk() -> tuple[Array, Array]:
         ((-0.5, 1.6, -5), (2, 1.7, -8)),
         ((0, 1.6, -8), (6, 1.6, -8)),
         ((3, 1.6, -8), (8, 1.5, -8.5)),
-        ((4.6, 1.6, -7), (6, 1.5, -11)),
-        ((4.6, 1.6, -8.6), (1, 1.6, -11)),
-        ((2.6, 1.6, -8), (-2, 1.7, -9)),
-        ((0, 1.6, -8), (-6, 1.7, -13)),
+        ((4.6, 1.6, -6.8), (7, 1.5, -11)),
+        ((6, 1.6, -7.6), (4, 1.6, -11)),
+        ((5, 1.6, -8.2), (-2, 1.7, -8.6)),
+        ((2.2, 1.6, -8), (-4, 1.7, -8.6)),
+        ((-0.2, 1.6, -8), (-6, 1.7, -13)),
         ((-0.7, 1.6, -11.5), (-4, 1.8, -19)),
         ((0, 1.6, -16), (0, 1.8, -24)),
         ((0, 1.6, -19), (0, 1.8, -25)),
@@ -103,7 +104,7 @@ def _mirror(width: float, height: float, turn: float, x: float, y: float, z: flo
 
 
 def _loggia() -> Parts:
-    tiles = patterns.marble_tiles((228, 218, 198), (62, 78, 78), tile=0.5**0.5 * 0.8)
+    tiles = patterns.marble_tiles((226, 214, 192), (88, 104, 102), tile=0.5**0.5 * 0.8)
     marble = Material("marble", (1, 1, 1), tiles, specular=1, roughness=0.07)
     yield marble, box((-1.6, 2), (-0.4, 0), (-18, 4))
     yield STONE, box((-2.45, -1.6), (-0.4, 0), (-18, 4))
@@ -144,7 +145,7 @@ def _vault() -> Parts:
     groin = tube(vectors(x, y - 0.01, x)[:, 0], 0.055, sides=8, across=(1, 0, -1))
     crowns = [(0, SPRING, z) for z in BAYS]
     night = Material(
-        "painted vault", (1, 1, 1), patterns.stars((58, 104, 176), (255, 216, 120), 0.7)
+        "painted vault", (1, 1, 1), patterns.stars((62, 116, 192), (255, 216, 120), 0.7)
     )
     yield night, join(web.turned(90 * n) for n in range(4)).at_each(crowns)
     yield STONE, (groin + groin.turned(90)).at_each(crowns)
@@ -157,13 +158,13 @@ def _exhibits() -> Parts:
     yield from _hung(paintings.sea(), 2, -90, 2, 1.9, -12)
     yield from _hung(paintings.fields(), 2, -90, 2, 1.9, -16)
     yield from _hung(paintings.evening(), 2.2, 180, 0, 1.9, 4)
-    wires, blades = furniture.mobile(drop=1.0)
-    yield IRON, wires.at(0, 4.6, -4)
+    wires, blades = furniture.mobile(drop=0.85)
+    yield IRON, wires.at(0, 4.55, -4)
     paints = (0.75, 0.04, 0.02), (0.9, 0.55, 0.03), (0.85, 0.83, 0.78)
     for n, color in enumerate(paints):
         yield (
             Material("enamel", color, specular=1, roughness=0.4),
-            join(blades[n::3]).at(0, 4.6, -4),
+            join(blades[n::3]).at(0, 4.55, -4),
         )
     slats, legs = furniture.bench()
     seats = [(1.55, 0, -4), (1.55, 0, -12)]
@@ -179,17 +180,19 @@ def _exhibits() -> Parts:
     yield Material("orange", (0.9, 0.3, 0.02)), fruit.at_each(trees)
 
 
-def _room(x: tuple[float, float], z: tuple[float, float]) -> Parts:
-    """A boarded floor, and a ceiling with a laylight."""
+def _room(x: tuple[float, float], z: tuple[float, float], *laylights: tuple[float, float]) -> Parts:
+    """A boarded floor, and a ceiling with a laylight at each (x, z)."""
     yield OAK, box(x, (-0.4, 0), z)
-    yield PALE_WALL, box(x, (ROOF - 0.4, ROOF + 0.25), z)
-    middle = sum(x) / 2, ROOF - 0.4, sum(z) / 2
-    yield LAYLIGHT, panel(2.4, 2.4).at(0, 0, 0.01).turned(90, "x").at(*middle)
-    yield PALE_WALL, furniture.frame(2.4, 2.4, 0.2).turned(90, "x").at(*middle)
+    # The ceiling ends within the walls, so that its edge never shows on their other side.
+    x_inside, z_inside = ((low + 0.1, high - 0.1) for low, high in (x, z))
+    yield PALE_WALL, box(x_inside, (ROOF - 0.4, ROOF + 0.25), z_inside)
+    places = [(across, ROOF - 0.4, along) for across, along in laylights]
+    yield LAYLIGHT, panel(2, 2).at(0, 0, 0.01).turned(90, "x").at_each(places)
+    yield PALE_WALL, furniture.frame(2, 2, 0.2).turned(90, "x").at_each(places)
 
 
 def _hall() -> Parts:
-    yield from _room((-4.3, 4.3), (-25.3, -18.001))
+    yield from _room((-4.3, 4.3), (-25.3, -18), (-2.2, -22), (2.2, -22))
     side = box((4, 4.3), (0, ROOF), (-3.35, 3.35)) + box((2.3, 4.3), (0, ROOF), (3.35, 3.65))
     other = box((-4.3, -4), (0, ROOF), (-3.35, 3.35)) + box((-4.3, -2.3), (0, ROOF), (3.35, 3.65))
     yield PALE_WALL, (side + other).at(0, 0, -21.65) + box((-4.3, 4.3), (0, ROOF), (-25.3, -25))
@@ -202,7 +205,7 @@ def _hall() -> Parts:
 
 
 def _cabinet() -> Parts:
-    yield from _room((2.001, 8.3), (-11.3, -4.7))
+    yield from _room((2, 8.3), (-11.3, -4.7), (5.2, -8))
     sides = box((2.3, 8.3), (0, ROOF), (-0.15, 0.15)).at_each([(0, 0, -11.15), (0, 0, -4.85)])
     yield GREEN_WALL, sides + box((8, 8.3), (0, ROOF), (-11, -5))
     yield from _mirror(2.4, 2.2, -90, 8, 1.7, -8)
@@ -233,9 +236,10 @@ def _garden() -> Parts:
         join(tree.turned(70 * z).at(x, y, z) for x, y, z in spots),
     )
     # Rings of hills, each paler than the last, stand in for haze.
-    turn = np.linspace(0, 2 * np.pi, 121)[:, None]
-    for radius, height, color in (48, 3, (0.14, 0.22, 0.1)), (60, 7, (0.2, 0.29, 0.3)):
+    turn, slope = np.linspace(0, 2 * np.pi, 181)[:, None], np.linspace(-1, 1, 7)
+    for radius, height, color in (48, 2.2, (0.15, 0.24, 0.09)), (66, 6, (0.22, 0.32, 0.32)):
         crest = height * (1 + 0.3 * np.sin(7 * turn + radius) + 0.15 * np.sin(17 * turn))
-        reach, rise = radius + np.array([-9, 0, 9]), np.array([0, 1, 0]) * crest - 0.5
+        reach, rise = radius + 14 * slope, crest * (1 - slope**2) - 0.5
         points = vectors(reach * np.cos(turn), rise, reach * np.sin(turn) - 10)
-        yield Material("hills", color), sheet(points, vectors(0, np.ones_like(rise), 0))
+        normals = np.cross(np.gradient(points, axis=0), np.gradient(points, axis=1))
+        yield Material("hills", color), sheet(points, normals)
