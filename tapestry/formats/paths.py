@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from tapestry.formats.errors import quoted, refusal
+from tapestry.formats.errors import quoted, refusal, warn
 from tapestry.formats.files import PathLike, read_text, write_text
 from tapestry.formats.poses import Pose, plain_signs, shortest, typed_number
 
@@ -22,8 +22,12 @@ _LAYOUTS = {
     9: [*_EYE, *_TARGET, *_UP],
     10: [*_EYE, *_TARGET, *_UP, "fov"],
 }
-_NAME = re.compile(r"(eye|target|up|e|t|u)([xyz]?)|fov|frame|time")
+_NAME = re.compile(r"(eye|target|up|e|t|u)(?:([xyz])|xyz)?|fov|frame|time")
+_ANY_VECTOR = re.compile(r"\b(\w*)x \1y \1z\b")
+_COMMENT = re.compile(r'"?#(?!N/A|NAME\?|[A-Z/0]+!)|//')  # but not a spreadsheet's #REF!
 _NOT_GIVEN = ("", "-")
+_UNUSED = ("frame", "time", "")
+_NOTES = "notes"  # stands for the rest of a line
 
 
 class _Row(NamedTuple):
@@ -45,11 +49,11 @@ def read_path(file: PathLike) -> list[Pose]:
     preamble, data = rows[:first], rows[first:]
     # A header is repeated where files were joined.
     data = [row for row in data if not (preamble and row.cells == preamble[-1].cells)]
-    _check_decimal_marks(path, data)
     columns = _named_columns(path, preamble)
     if columns is None:
         data = [_Row(row.line, _without_leading_blanks(row.cells)) for row in data]
         columns = _counted_columns(path, data)
+    _check_decimal_marks(path, data)
     return [_pose(path, row, columns) for row in data]
 
 
@@ -68,9 +72,10 @@ def write_path(file: PathLike, poses: Iterable[Pose]) -> None:
 
 def _split(line: str) -> list[str]:
     """The cells of a line, with no empty ones at its end."""
-    line = re.split(r"(?:^\s*\"?|(?<![,;\t\"]))#|//", line, maxsplit=1)[0]
+    line = _COMMENT.split(line, maxsplit=1)[0]
     line = re.sub(r"[(\[]\s*[A-Za-z°]+\s*[)\]]", "", line)  # a unit in a header
-    line = re.sub(r"[()\[\]°]|->|→", " ", line)
+    if not re.search(r"\([\d.]+,?\d*\)", line):  # a spreadsheet's negative number is no group
+        line = re.sub(r"[()\[\]°]|->|→", " ", line)
     words = re.split(r",?\s+,?\s*", line.strip())
     if mark := next((mark for mark in ";|" if mark in line), None):
         cells = _cells(line, mark)
@@ -107,9 +112,9 @@ def _is_data(cells: list[str]) -> bool:
 
 def _check_decimal_marks(path: Path, rows: list[_Row]) -> None:
     """Beside decimal points, the comma in 1,500 might group thousands or part two numbers."""
-    if any("." in cell for row in rows for cell in row.cells):
+    if any(re.search(r"\.\d", cell) for row in rows for cell in row.cells):
         for row in rows:
-            for cell in (cell for cell in row.cells if "," in cell):
+            for cell in (cell for cell in row.cells if re.search(r",\d", cell)):
                 cause = f"{quoted(cell)} is ambiguous, since the file also has decimal points"
                 raise refusal(path, f"{cause}; use one decimal mark and no grouping", row.line)
 
@@ -117,10 +122,11 @@ def _check_decimal_marks(path: Path, rows: list[_Row]) -> None:
 def _named_columns(path: Path, preamble: list[_Row]) -> list[str] | None:
     """The columns that the last header names, or None if there are only titles."""
     for row in reversed(preamble):
-        header = re.sub(r"(?<=\w)[ _.-]+(?=[xyz]\b)", "", " ".join(row.cells).lower())
-        names = header.split(" ")
+        header = " ".join(row.cells).lower()
+        names = re.sub(r"(?<=\w)[ _.-]+(?=[xyz]\b)", "", header).split(" ")
         known = [match for name in names if (match := _NAME.fullmatch(name))]
-        is_header = sum(bool(match[2]) for match in known) >= 3
+        # A header of other columns, such as angles, must be refused and not taken for a title.
+        is_header = _ANY_VECTOR.search(header) or sum(bool(match[2]) for match in known) >= 3
         if not is_header and len(known) < max(2, sum(map(bool, names))):
             continue
         columns = [column for name in names for column in _columns_named(name)]
@@ -128,11 +134,20 @@ def _named_columns(path: Path, preamble: list[_Row]) -> list[str] | None:
         for column in _LAYOUTS[10]:
             if columns.count(column) > 1 or (column in wanted and column not in columns):
                 raise refusal(path, f"the header must name {column} once", row.line)
-        for column in set(columns) - {*_LAYOUTS[10], "frame", "time", ""}:
-            cause = f"{quoted(column)} is none of the columns {' '.join(_LAYOUTS[10])} frame time"
-            raise refusal(path, cause, row.line)
-        return columns
+        return _without_notes(path, row.line, columns)
     return None
+
+
+def _without_notes(path: Path, line: int, columns: list[str]) -> list[str]:
+    """Other columns may only come last, since the words of a note would shift those after it."""
+    unknown = [n for n, name in enumerate(columns) if name not in (*_LAYOUTS[10], *_UNUSED)]
+    if not unknown:
+        return columns
+    cause = f"{quoted(columns[unknown[0]])} is none of the columns {' '.join(_LAYOUTS[10])}"
+    if set(columns[unknown[0] :]) & set(_LAYOUTS[10]):
+        raise refusal(path, f"{cause}; remove it, or move it to the end", line)
+    warn(path, f"{cause}; left out, with any after it", line)
+    return [*columns[: unknown[0]], _NOTES]
 
 
 def _columns_named(name: str) -> list[str]:
@@ -163,7 +178,7 @@ def _counted_columns(path: Path, rows: list[_Row]) -> list[str]:
 
 
 def _pose(path: Path, row: _Row, columns: list[str]) -> Pose:
-    if len(row.cells) > len(columns):
+    if len(row.cells) > len(columns) and columns[-1] != _NOTES:
         raise refusal(path, f"{len(row.cells)} values for {len(columns)} columns", row.line)
     values: dict[str, float] = {}
     for column, cell in zip(columns, row.cells, strict=False):

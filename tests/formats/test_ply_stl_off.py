@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from formats.samples import (
+    HOUSE_POINTS,
+    TRIANGLE,
+    U_OUTLINE,
+    area,
+    area_vectors,
+    binary_stl,
+    corners,
+    ply,
+    png,
+    text_stl,
+)
+
+from tapestry.formats import FormatError, load_scene
+
+ENCODINGS = ["ascii", "binary_little_endian", "binary_big_endian"]
+PLY_POINTS = "ply\nformat ascii 1.0\nelement vertex 5\n" + "".join(
+    f"property float {axis}\n" for axis in "xyz"
+)
+HOUSE_ROWS = "".join(f"{x} {y} {z}\n" for x, y, z in HOUSE_POINTS)
+OFF_BODY = HOUSE_ROWS + "4 0 1 2 3\n3 3 2 4\n"
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("count", [("uchar", "B"), ("int32", "i")])
+def test_ply_with_mixed_faces_and_extra_properties(write, encoding, newline, count):
+    scene = load_scene(write("a.ply", ply(encoding, newline=newline, count=count)))
+    assert np.array_equal(scene.vertices, HOUSE_POINTS)
+    assert area_vectors(scene)[:, 2].tolist() == [1, 1, 1]
+    assert np.allclose(scene.colors, (1, 0, 0))
+
+
+def test_a_concave_ply_face(write):
+    data = ply("binary_big_endian", [(x, y, 0) for x, y in U_OUTLINE], [range(8)])
+    assert area(load_scene(write("a.ply", data))) == pytest.approx(7)
+
+
+def test_ply_with_a_texture_and_uvs_per_corner(write):
+    write("skin.png", png([[(1, 2, 3)]]))
+    lists = "property list uchar int vertex_index\nproperty list uchar float texcoord\n"
+    header = f"{PLY_POINTS}comment TextureFile skin.png\nelement face 2\n{lists}end_header\n"
+    scene = load_scene(write("a.ply", f"{header}{HOUSE_ROWS}2 0 1 0\n3 3 2 4 6 0 0 1 0 .5 .25\n"))
+    assert scene.uvs.tolist() == [[[0, 1], [1, 1], [0.5, 0.75]]]
+    assert scene.materials[0].base_color_texture.pixels.tolist() == [[[1, 2, 3]]]
+
+
+def test_ply_strips(write):
+    header = f"{PLY_POINTS}element tristrips 1\nproperty list int int vertex_indices\nend_header\n"
+    scene = load_scene(write("a.ply", f"{header}{HOUSE_ROWS}8 0 1 3 2 -1 3 2 4\n"))
+    assert area_vectors(scene)[:, 2].tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "count"),
+    [
+        (binary_stl(), 2),
+        (binary_stl(b"solid and yet binary"), 2),
+        (binary_stl(b"solid and padded") + b"\n", 2),
+        (text_stl(), 1),
+        (text_stl().upper().replace("\n", "\r\n"), 1),
+        (text_stl().encode("utf-16"), 1),
+        (text_stl("vertex") + "solid empty\nendsolid\n" + text_stl("#2"), 2),
+    ],
+    ids=range(7),
+)
+def test_stl(write, content, count):
+    assert np.array_equal(corners(load_scene(write("PART.STL", content))), [TRIANGLE] * count)
+
+
+@pytest.mark.parametrize(
+    "header", ["OFF\n5 2 0\n", "OFF5 2 0\n", "5 2\n", "# made by hand\nOFF # a\n\n# b\n5 2 6 # c\n"]
+)
+def test_off_headers(write, header):
+    scene = load_scene(write("a.off", header + OFF_BODY))
+    assert area_vectors(scene)[:, 2].tolist() == [1, 1, 1]
+
+
+def test_off_colours_of_faces(write):
+    faces = "4 0 1 2 3 255 0 0\n3 3 2 4 0 0 255 255\n"
+    scene = load_scene(write("a.off", f"OFF\n5 2 0\n{HOUSE_ROWS}{faces}"))
+    assert np.allclose(scene.colors[:, 0], [(1, 0, 0), (1, 0, 0), (0, 0, 1)])
+
+
+def test_off_attributes_of_vertices(write):
+    rows = HOUSE_ROWS.replace("\n", " 0 0 1  0 1 0 1  0.5 0.25\n")
+    scene = load_scene(write("a.off", f"STCNOFF\n5 1 0\n{rows}3 3 2 4\n"))
+    assert np.allclose(scene.normals, (0, 0, 1))
+    assert np.allclose(scene.colors, (0, 1, 0))
+    assert np.allclose(scene.uvs, (0.5, 0.75))
+
+
+REFUSALS = [
+    ("a.ply", ply("ascii", faces=[(0, 1, 5)]), "line 24: a face uses vertex 5"),
+    ("a.ply", ply("binary_big_endian", faces=[(0, 1, -1)]), "face 0: a face uses vertex -1"),
+    ("a.ply", ply("binary_little_endian")[:-12], "cut short"),
+    ("a.ply", ply("binary_big_endian").replace(b"face 2", b"face 9000000000000"), "cut short"),
+    ("a.ply", ply("ascii").replace(b"vertex 5", b"vertex 9000000000000"), "cut short"),
+    ("a.ply", ply("ascii").replace(b"7 3 3 2 4", b"7 9 3 2 4"), "line 25: .* as declared"),
+    ("a.ply", ply("ascii").replace(b"short", b"half"), "line 13: 'property half flags'"),
+    ("a.ply", ply("ascii", faces=[]), "no faces, only 5 points"),
+    ("a.ply", "<html>", "not PLY"),
+    ("a.stl", binary_stl(b"solid")[:-1], "holds 1 triangles, and its header claims 2"),
+    ("a.stl", text_stl().partition("  endloop")[0], "line 6: the file ends in the middle"),
+    ("a.stl", text_stl().replace("1.0", "inf"), "line 5: .* infinite"),
+    ("a.stl", "", "cut short"),
+    ("a.off", "OFF\n5 3 0\n" + OFF_BODY, "line 9: the file ends here"),
+    ("a.off", "OFF\n5 1 0\n" + HOUSE_ROWS + "3 0 1 5", "line 8: a face uses vertex 5"),
+    ("a.off", "OFF\n5 1 0\n" + HOUSE_ROWS + "4 0 1 2", "line 8: a face is a count"),
+    ("a.off", "4OFF\n5 2 0\n", "line 1: expected OFF"),
+]
+
+
+@pytest.mark.parametrize(("name", "content", "message"), REFUSALS, ids=range(len(REFUSALS)))
+def test_refusals(write, name, content, message):
+    with pytest.raises(FormatError, match=f"{name}.*{message}"):
+        load_scene(write(name, content))
