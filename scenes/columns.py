@@ -25,7 +25,7 @@ def build() -> Scene:
     return assemble(
         parts,
         lights=[SunLight((0.75, -0.5, -0.4), (6, 5.2, 4))],
-        sky=GradientSky((0.16, 0.32, 0.75), (0.7, 0.78, 0.88), (0.45, 0.42, 0.38)),
+        sky=GradientSky((0.25, 0.55, 1.4), (1.1, 1.3, 1.55), (0.9, 0.8, 0.7)),
         viewpoint=VIEW,
     )
 

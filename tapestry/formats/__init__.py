@@ -7,6 +7,7 @@ from tapestry.formats.paths import read_path, write_path
 from tapestry.formats.poses import Pose
 from tapestry.formats.scenes import load_scene, read_polygons
 from tapestry.formats.views import View, read_view, write_view
+from tapestry.formats.writers import write_mesh
 
 __all__ = [
     "FormatError",
@@ -22,6 +23,7 @@ __all__ = [
     "read_polygons",
     "read_view",
     "write_image",
+    "write_mesh",
     "write_path",
     "write_view",
 ]

@@ -28,7 +28,7 @@ class PolygonModel:
 
     def to_scene(self) -> Scene:
         # Readers refuse a NaN in a face; scanners write them for points that no face uses.
-        points = np.nan_to_num(self.points, posinf=0, neginf=0)
+        points = np.nan_to_num(self.points.astype(np.float64), posinf=0, neginf=0)
         triangles, faces = repair.triangulate_faces(points, self.corners, self.starts)
 
         def per_corner(values: Floats | None) -> Floats | None:

@@ -1,6 +1,5 @@
 """Where a camera stands and looks, as camera paths and view files record it."""
 
-import math
 import re
 from dataclasses import dataclass
 
@@ -50,7 +49,7 @@ def typed_number(word: str) -> float | None:
     if not _NUMBER.fullmatch(word):
         return None
     value = float(word.replace(",", "."))
-    return value if math.isfinite(value) else None
+    return value if abs(value) < 1e100 else None  # so that products of two cannot overflow
 
 
 def shortest(value: float) -> str:

@@ -49,7 +49,9 @@ def read_hdr(path: Path) -> NDArray[np.float32]:
     # Writers round down, so the middle of each step is the unbiased value.
     image = np.ldexp(pixels[..., :3] + np.float32(0.5), exponents - 136) * (exponents > 0)
     for exposure in re.findall(rb"(?m)^EXPOSURE=\s*(\d*\.?\d+(?:[eE][-+]?\d+)?)", header):
-        image /= float(exposure) or 1
+        if not 1e-30 < float(exposure) < 1e30:
+            raise refusal(path, f"EXPOSURE={float(exposure):g} is out of range")
+        image /= float(exposure)
     signs = {size[2]: size[1], size[5]: size[4]}
     if size[2] == b"X":
         image = image.swapaxes(0, 1)
