@@ -10,6 +10,7 @@ from tapestry.geometry.halfedges import (
     is_vacant,
     link,
     preceding,
+    prefetch_upcoming,
     set_apex,
     triangle_of,
     twin,
@@ -54,6 +55,7 @@ def flip_to_delaunay(surface: Triangulation) -> int:
     unchecked = surface.unchecked
     flips = 0
     while unchecked.size:
+        prefetch_upcoming(surface, unchecked)
         bits = unchecked.flags[unchecked.items[unchecked.size - 1]]
         triangle = pop(unchecked)
         if is_vacant(surface, triangle):

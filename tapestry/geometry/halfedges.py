@@ -15,6 +15,7 @@ import numpy as np
 
 from raytracer.compiled import Struct, array, inline, nested, scalar
 from tapestry.geometry.arrays import Floats, Indices, signed, unsigned
+from tapestry.geometry.lanes import prefetch
 from tapestry.geometry.vectors import Vector
 from tapestry.geometry.worklist import WorkList, resized
 
@@ -27,6 +28,7 @@ class Triangulation(Struct):
     points: Floats = array(np.float64, 3)  # in a plane, z is ignored
     spherical: bool = scalar(np.bool_)
     eye: Floats = array(np.float64)  # (3,), the centre of the sphere
+    directions: Floats = array(np.float64, 3)  # empty, or of every vertex while the eye rests
     edges: Indices = array(np.uint32, 2)  # (3 * triangles, [APEX, TWIN])
     corner: Indices = array(np.uint32)  # per vertex, a half-edge whose apex it is
     unchecked: WorkList = nested(WorkList)  # triangles; bit i: edge 3t + i may not be Delaunay
@@ -123,3 +125,17 @@ def vacate(surface: Triangulation, triangle: int) -> None:
 @inline
 def is_vacant(surface: Triangulation, triangle: int) -> bool:
     return apex(surface, 3 * triangle) == apex(surface, 3 * triangle + 1)
+
+
+@inline
+def prefetch_upcoming(surface: Triangulation, work: WorkList) -> None:
+    """Start loading the triangles that `work` will pop soon, one level of indirection apart."""
+    if work.size < 8:
+        return
+    prefetch(surface.edges, 3 * signed(work.items[work.size - 8]) + 1)
+    later, sooner = 3 * signed(work.items[work.size - 5]), 3 * signed(work.items[work.size - 3])
+    for side in range(3):
+        prefetch(surface.points, apex(surface, later + side))
+        prefetch(surface.edges, twin(surface, later + side))
+        if twin(surface, sooner + side) != BORDER:
+            prefetch(surface.points, apex(surface, twin(surface, sooner + side)))

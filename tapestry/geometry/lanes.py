@@ -162,3 +162,18 @@ def _transpose_quads(builder: Any, rows: list[Any]) -> list[Any]:
     zw = _shuffle(builder, a, b, high), _shuffle(builder, c, d, high)
     x, y = _shuffle(builder, *xy, first), _shuffle(builder, *xy, second)
     return [x, y, _shuffle(builder, *zw, first)]
+
+
+@intrinsic
+def prefetch(typing: Any, table: Any, index: Any) -> Any:
+    """`prefetch(table, i)` asks for row i to be brought into the cache. Any i is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view = context.make_array(table)(context, builder, arguments[0])
+        offset = builder.mul(arguments[1], builder.extract_value(view.strides, 0))
+        address = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, _INT(0), _INT(3), _INT(1)])  # read, keep close, data
+
+    return types.none(table, types.int64), emit

@@ -23,6 +23,8 @@ def point_of(surface: Triangulation, vertex: int) -> Vector:
 @inline
 def site(surface: Triangulation, vertex: int) -> Vector:
     """Return where a vertex lies on the unit sphere, or in the plane z = 1."""
+    if len(surface.directions):
+        return row(surface.directions, unsigned(vertex))
     point = point_of(surface, vertex)
     if surface.spherical:
         return unit(subtract(point, eye_of(surface)))

@@ -12,17 +12,24 @@ import numpy as np
 
 from raytracer.compiled import Struct, array, inline, kernel, scalar, subroutine
 from tapestry.geometry.arrays import Floats, Indices, Ints, signed
+from tapestry.geometry.lanes import prefetch
 from tapestry.geometry.worklist import WorkList, enlist, resized
 
 UNFILED = 0
 _LEVELS, _DIGITS = 4, 256
 _CHUNK = 32  # entries
 _NONE = -1
+# Keys have 20 bits of mantissa, so after this many steps they resolve a hundredth of one.
+_STEPS_PER_REWIND = 8192
 
 
 class Bins(Struct):
     odometer: float = scalar(np.float64)
+    gear: float = scalar(
+        np.float64
+    )  # odometer units to one of length; raising it shrinks all bounds
     now: int = scalar(np.int64)  # the odometer's key
+    moves: int = scalar(np.int64)  # since the odometer was zero
     expiry: Indices = array(np.uint32)  # per triangle, a key or UNFILED
     # Each bin is a linked list of chunks, of which only the first may be partly full.
     first: Ints = array(np.int64)
@@ -35,7 +42,8 @@ class Bins(Struct):
 
     def __init__(self) -> None:
         bins = _LEVELS * _DIGITS
-        super().__init__(first=np.zeros(bins, np.int64), fill=np.zeros(bins, np.int64), now=1)
+        super().__init__(first=np.zeros(bins, np.int64), fill=np.zeros(bins, np.int64))
+        self._restart()
 
     def reserve(self, triangles: int) -> None:
         chunks = 3 * triangles // (2 * _CHUNK) + 2 * len(self.first)
@@ -47,18 +55,29 @@ class Bins(Struct):
     def clear(self, triangles: int) -> None:
         """Forget every bound, given that only the first `triangles` have one."""
         self.expiry[:triangles] = UNFILED
-        self.odometer, self.now, self.overflowed = 0.0, 1, True
+        self._restart()
 
     def remaining(self, triangles: int) -> Floats:
         """Return how much farther the eye may travel, for each of the first `triangles`."""
         readings = (self.expiry[:triangles].astype(np.int64) << 32).view(np.float64)
-        return np.maximum(readings - self.odometer, 0.0)
+        return np.maximum(readings - self.odometer, 0.0) / self.gear
 
     def rewind(self, triangles: int) -> None:
         """Set the odometer back to zero, which restores the keys' resolution."""
         keys = np.maximum(self.remaining(triangles).view(np.int64) >> 32, 1)
         self.expiry[:triangles] = np.where(self.expiry[:triangles] == UNFILED, UNFILED, keys)
-        self.odometer, self.now, self.overflowed = 0.0, 1, True
+        self._restart()
+
+    def advance(self, travelled: float, triangles: int, due: WorkList) -> None:
+        """Add to the odometer, and list the triangles whose bounds it has reached."""
+        self.moves += 1
+        coarse = self.odometer > _STEPS_PER_REWIND * travelled * self.gear
+        if (coarse and self.moves > 64) or self.gear > 1e30:
+            self.rewind(triangles)
+        _collect_due(self, travelled, triangles, due)
+
+    def _restart(self) -> None:
+        self.odometer, self.gear, self.now, self.moves, self.overflowed = 0.0, 1.0, 1, 0, True
 
 
 @inline
@@ -102,7 +121,7 @@ def _append(bins: Bins, triangle: int, key: int) -> None:
 @inline
 def file_triangle(bins: Bins, triangle: int, bound: float) -> None:
     """Have a triangle come up once the eye has travelled `bound` farther."""
-    key = _key(bins.odometer + bound) if bound > 0.0 else bins.now
+    key = _key(bins.odometer + bins.gear * bound) if bound > 0.0 else bins.now
     bins.expiry[triangle] = key
     if not bins.overflowed:
         _append(bins, triangle, key)
@@ -123,6 +142,11 @@ def _empty_bin(bins: Bins, index: int, due: WorkList) -> None:
     chunk, count = bins.first[index], bins.fill[index]
     bins.first[index], bins.fill[index] = _NONE, _CHUNK
     while chunk != _NONE:
+        following = bins.next_chunk[chunk]
+        for line in range(4):
+            prefetch(bins.entries[following], 8 * line)
+        for slot in range(count):
+            prefetch(bins.expiry, bins.entries[chunk, slot, 0])
         for slot in range(count):
             triangle, key = bins.entries[chunk, slot, 0], bins.entries[chunk, slot, 1]
             if bins.expiry[triangle] != key:
@@ -132,19 +156,17 @@ def _empty_bin(bins: Bins, index: int, due: WorkList) -> None:
                 enlist(due, triangle, 0)
             else:
                 _append(bins, triangle, signed(key))
-        following = bins.next_chunk[chunk]
         bins.next_chunk[chunk], bins.free_chunk = bins.free_chunk, chunk
         chunk, count = following, _CHUNK
 
 
 @kernel
-def collect_due(bins: Bins, travelled: float, triangles: int, due: WorkList) -> None:
-    """Advance the odometer, and list the triangles whose bounds it has reached."""
+def _collect_due(bins: Bins, travelled: float, triangles: int, due: WorkList) -> None:
     if bins.overflowed:
         _refile_all(bins, triangles)
     before = bins.now
     # Rounded up, or steps far below the odometer's precision would never add up.
-    bins.odometer = (bins.odometer + travelled) * (1 + 2.0**-51)
+    bins.odometer = (bins.odometer + bins.gear * travelled) * (1 + 2.0**-51)
     bins.now = _key(bins.odometer)
     # Bins lie in the order of their keys, so only the last one can hold entries that are not due.
     for index in range(before & 255, _bin_of(bins.now, before) + 1):

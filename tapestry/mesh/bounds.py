@@ -13,11 +13,11 @@ import math
 
 from raytracer.compiled import inline, kernel
 from tapestry.geometry.arrays import Floats, Indices
-from tapestry.geometry.halfedges import Triangulation, apex, twin
-from tapestry.geometry.lanes import WIDTH, gather, lane
+from tapestry.geometry.halfedges import apex, twin
+from tapestry.geometry.lanes import WIDTH, gather, lane, prefetch
 from tapestry.geometry.predicates import circle_through, power
 from tapestry.geometry.vectors import Real, Vector, add, cross, dot, scale, subtract
-from tapestry.mesh.state import BATCH, Angles, MeshState
+from tapestry.mesh.state import BATCH, MeshState
 
 SHAPE, DELAUNAY = 0, 1
 _SAFETY = 0.999  # far more than the formulas' own relative rounding error
@@ -34,34 +34,51 @@ def _sight(point: Vector, eye: Vector) -> Sight:
 
 
 @inline
-def _edge_bound(angles: Angles, p: Sight, q: Sight) -> tuple[Real, Real, Real, Vector]:
-    """Return the bound on both length limits, sin θ, λ = length · k_p · k_q, and u_p × u_q."""
-    (u, k), (v, m) = p, q
-    chord = subtract(v, u)
-    squared = dot(chord, chord)
-    sine, cosine = math.sqrt(squared * (1.0 - 0.25 * squared)), 1.0 - 0.5 * squared
-    span = math.sqrt((k - m) * (k - m) + k * m * squared)
-    to_shortest = (sine * angles.cos_min - cosine * angles.sin_min) / span
-    to_longest = (angles.sin_max * cosine - angles.cos_max * sine) / (
-        span + angles.sin_max * max(k, m)
-    )
-    return min(to_shortest, to_longest), sine, span, cross(u, chord)
+def _steepest(state: MeshState, along: Real, squared: Real) -> Real:
+    """The most that a linear function changes over a bound of 1, be that a ball or a spheroid.
+
+    `along` is its gradient's part along the heading, and `squared` the gradient's squared length.
+    """
+    return math.sqrt((1.0 - state.squeeze) * along * along + state.squeeze * squared)
 
 
 @inline
-def _shape_bound(angles: Angles, a: Sight, b: Sight, c: Sight) -> Real:
+def _heading(state: MeshState) -> Vector:
+    return state.heading[0], state.heading[1], state.heading[2]
+
+
+@inline
+def _edge_bound(state: MeshState, p: Sight, q: Sight) -> tuple[Real, Real, Real, Vector]:
+    """Return the bound on both length limits, sin θ, λ = length · k_p · k_q, and u_p × u_q."""
+    (u, k), (v, m), angles = p, q, state.angles
+    chord = subtract(v, u)
+    squared, pole = dot(chord, chord), cross(u, chord)
+    sine, cosine = math.sqrt(squared * (1.0 - 0.25 * squared)), 1.0 - 0.5 * squared
+    squared_span, nearest = (k - m) * (k - m) + k * m * squared, max(k, m)
+    span = math.sqrt(squared_span)
+    # The edge closes fastest when the eye goes straight at its line.
+    along = dot(cross(subtract(scale(v, k), scale(u, m)), pole), _heading(state)) / sine
+    closing = min(_steepest(state, along, squared_span) + 3.0 * angles.sin_min * nearest, span)
+    to_shortest = (sine * angles.cos_min - cosine * angles.sin_min) / closing
+    opening = span + angles.sin_max * nearest
+    to_longest = (angles.sin_max * cosine - angles.cos_max * sine) / opening
+    return min(to_shortest, to_longest), sine, span, pole
+
+
+@inline
+def _shape_bound(state: MeshState, a: Sight, b: Sight, c: Sight) -> Real:
     """Bound facing, the shortest and longest edge, and the separation."""
-    bound_a, sine_a, span_a, normal_a = _edge_bound(angles, b, c)
-    bound_b, sine_b, span_b, normal_b = _edge_bound(angles, c, a)
-    bound_c, sine_c, span_c, normal_c = _edge_bound(angles, a, b)
+    bound_a, sine_a, span_a, pole_a = _edge_bound(state, b, c)
+    bound_b, sine_b, span_b, pole_b = _edge_bound(state, c, a)
+    bound_c, sine_c, span_c, pole_c = _edge_bound(state, a, b)
     sine, span = max(max(sine_a, sine_b), sine_c), max(max(span_a, span_b), span_c)
-    volume = dot(normal_c, subtract(c[0], a[0]))
+    volume = dot(pole_c, subtract(c[0], a[0]))
     # volume / |normal| is the distance to the triangle's plane.
-    normal = add(add(scale(normal_a, a[1]), scale(normal_b, b[1])), scale(normal_c, c[1]))
-    reach = span + 2.0 * sine * max(max(a[1], b[1]), c[1])
-    separation = (volume - angles.sin_separation * sine) / (
-        math.sqrt(dot(normal, normal)) + angles.sin_separation * reach
-    )
+    normal = add(add(scale(pole_a, a[1]), scale(pole_b, b[1])), scale(pole_c, c[1]))
+    closing = _steepest(state, dot(normal, _heading(state)), dot(normal, normal))
+    receding = 2.0 * span + sine * max(max(a[1], b[1]), c[1])
+    least = state.angles.sin_separation
+    separation = (volume - least * sine) / (closing + least * receding)
     return min(min(min(bound_a, bound_b), bound_c), separation)  # last, so that NaN survives
 
 
@@ -77,7 +94,9 @@ def _side(p: Sight, q: Sight) -> Side:
 
 
 @inline
-def _delaunay_bound(a: Sight, b: Sight, c: Sight, d: Sight, ab: Side, bc: Side, ca: Side) -> Real:
+def _delaunay_bound(
+    state: MeshState, a: Sight, b: Sight, c: Sight, d: Sight, ab: Side, bc: Side, ca: Side
+) -> Real:
     """Bound edge ab between triangles abc and bad, by the angle σ at which their circles cross."""
     ad, db = _side(a, d), _side(d, b)
     to_b, to_c, to_d = subtract(b[0], a[0]), subtract(c[0], a[0]), subtract(d[0], a[0])
@@ -89,46 +108,52 @@ def _delaunay_bound(a: Sight, b: Sight, c: Sight, d: Sight, ab: Side, bc: Side, 
     sigma = 3.0 * sine / (2.0 * math.sqrt(xx * yy) + 0.5 * (zz - xx - yy))  # σ ≥ 3 sin / (2 + cos)
 
     gradient = subtract(add(ad[1], bc[1]), add(db[1], ca[1]))
-    slope = math.sqrt(dot(gradient, gradient))
+    slope = _steepest(state, dot(gradient, _heading(state)), dot(gradient, gradient))
     curvature = 1.25 * (ad[2] + db[2] + bc[2] + ca[2])
-    steepest = sigma * math.sqrt(max(max(ad[2], db[2]), max(bc[2], ca[2])))
-    root = math.sqrt((slope - steepest) * (slope - steepest) + 2.0 * curvature * sigma)
-    return max(2.0 * sigma / (slope + steepest + root), 0.0)  # 0 also where σ < 0 gave NaN
+    shrinking = sigma * math.sqrt(max(max(ad[2], db[2]), max(bc[2], ca[2])))
+    root = math.sqrt((slope - shrinking) * (slope - shrinking) + 2.0 * curvature * sigma)
+    return max(2.0 * sigma / (slope + shrinking + root), 0.0)  # 0 also where σ < 0 gave NaN
 
 
 @inline
-def load_triangle(surface: Triangulation, triangle: int, batch: Indices, position: int) -> None:
-    """Write a triangle's corners, and the vertex beyond each edge, into a batch."""
-    for side in range(3):
-        edge = 3 * triangle + side
-        batch[side * BATCH + position] = apex(surface, edge)
-        batch[(3 + side) * BATCH + position] = apex(surface, twin(surface, edge))
+def _load_batch(state: MeshState, triangles: Indices) -> None:
+    """Look up a batch one level of indirection at a time, so that the cache misses overlap."""
+    surface, batch = state.surface, state.batch
+    for triangle in triangles:
+        prefetch(surface.edges, 3 * triangle)
+        prefetch(surface.edges, 3 * triangle + 2)
+    for triangle in triangles:
+        for edge in range(3 * triangle, 3 * triangle + 3):
+            prefetch(surface.points, apex(surface, edge))
+            if state.exact:
+                prefetch(surface.edges, twin(surface, edge))
+    for position in range((len(triangles) + WIDTH - 1) // WIDTH * WIDTH):
+        triangle = triangles[min(position, len(triangles) - 1)]
+        for side in range(3):
+            batch[side * BATCH + position] = apex(surface, 3 * triangle + side)
+            if state.exact:
+                beyond = apex(surface, twin(surface, 3 * triangle + side))
+                batch[(3 + side) * BATCH + position] = beyond
+                prefetch(surface.points, beyond)
 
 
 @kernel
 def measure_bounds(state: MeshState, triangles: Indices, eye: Vector, bounds: Floats) -> None:
     """Fill `bounds` (n, [SHAPE, DELAUNAY]) as seen from `eye`. Lazy meshes get no Delaunay bound."""
-    surface, points, batch = state.surface, state.surface.points, state.batch
+    points, batch = state.surface.points, state.batch
     for start in range(0, len(triangles), BATCH):
         count = min(BATCH, len(triangles) - start)
-        # Looking the whole batch up first lets the cache misses overlap.
-        for position in range((count + WIDTH - 1) // WIDTH * WIDTH):
-            triangle = triangles[start + min(position, count - 1)]
-            if state.exact:
-                load_triangle(surface, triangle, batch, position)
-            else:
-                for side in range(3):
-                    batch[side * BATCH + position] = apex(surface, 3 * triangle + side)
+        _load_batch(state, triangles[start : start + count])
         for first in range(0, count, WIDTH):
             a = _sight(gather(points, batch, first), eye)
             b = _sight(gather(points, batch, BATCH + first), eye)
             c = _sight(gather(points, batch, 2 * BATCH + first), eye)
-            shape = delaunay = _shape_bound(state.angles, a, b, c) * _SAFETY
+            shape = delaunay = _shape_bound(state, a, b, c) * _SAFETY
             if state.exact:
                 bc, ca, ab = _side(b, c), _side(c, a), _side(a, b)
                 for side in range(3):
                     d = _sight(gather(points, batch, (3 + side) * BATCH + first), eye)
-                    across = _delaunay_bound(b, c, a, d, bc, ca, ab) * _SAFETY
+                    across = _delaunay_bound(state, b, c, a, d, bc, ca, ab) * _SAFETY
                     delaunay = min(across, delaunay) if side else across
                     a, b, c, bc, ca, ab = b, c, a, ca, ab, bc
             for offset in range(min(WIDTH, count - first)):

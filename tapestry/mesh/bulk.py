@@ -4,9 +4,13 @@ Each round is four times as dense as the one before and follows the curve, so wa
 and cavities stay small (N. Amenta, S. Choi and G. Rote, "Incremental Constructions con BRIO", 2003).
 """
 
+import numpy as np
+
 from raytracer.compiled import inline, kernel
 from tapestry.geometry.arrays import Floats, Ints
 from tapestry.geometry.flipper import flip_to_delaunay
+from tapestry.geometry.lanes import prefetch
+from tapestry.geometry.predicates import site
 from tapestry.geometry.vectors import row, set_row
 from tapestry.mesh.insertion import INSERTED, insert_vertex
 from tapestry.mesh.removal import remove_vertex
@@ -20,15 +24,36 @@ _LEAST_SQUARED_DEPTH = 1e-120
 def fill_slots(state: MeshState, points: Floats, colors: Floats, order: Ints, slots: Ints) -> None:
     """Store `points[order[i]]` as the unlinked vertex `slots[i]`. There must be room."""
     for index in range(len(order)):
+        upcoming = order[min(index + 16, len(order) - 1)]
+        prefetch(points, upcoming)
+        prefetch(colors, upcoming)
         vertex = slots[index] = take_slot(state)
         set_row(state.surface.points, vertex, row(points, order[index]))
         set_row(state.colors, vertex, row(colors, order[index]))
         state.kind[vertex], state.born[vertex] = SAMPLE, state.clock
 
 
-@kernel
 def link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool) -> bool:
     """Insert unlinked vertices, and free those that are refused. False asks for a rebuild."""
+    if 4 * len(vertices) > state.slots:
+        # Each insertion needs a dozen directions, and a mispredicted test waits for their roots.
+        directions = np.empty((state.slots, 3))
+        _fill_directions(state, directions)
+        state.surface.directions = directions
+    try:
+        return _link_in_rounds(state, vertices, displace_bases)
+    finally:
+        state.surface.directions = np.empty((0, 3))
+
+
+@kernel
+def _fill_directions(state: MeshState, directions: Floats) -> None:
+    for vertex in range(len(directions)):
+        set_row(directions, vertex, site(state.surface, vertex))
+
+
+@kernel
+def _link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool) -> bool:
     linked = state.slots - state.free_count - len(vertices)
     coarsest = 1
     while len(vertices) > coarsest * linked:

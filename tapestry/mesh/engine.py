@@ -10,8 +10,8 @@ from tapestry.geometry.arrays import Floats, Ints
 from tapestry.geometry.vectors import Vector
 from tapestry.geometry.worklist import resized
 from tapestry.mesh.base import review_bases
-from tapestry.mesh.bins import collect_due
 from tapestry.mesh.bulk import fill_slots, link_in_rounds
+from tapestry.mesh.course import Course
 from tapestry.mesh.eviction import choose_evictions
 from tapestry.mesh.limits import Limits
 from tapestry.mesh.locate import find_vertices
@@ -26,8 +26,6 @@ from tapestry.mesh.sweep import sweep_from
 
 _ROOM_FOR_BASES = 512
 _WORTH_ORDERING = 10_000  # vertices; a smaller mesh fits in the cache in any order
-# Keys have 20 bits of mantissa, so after this many steps they resolve a hundredth of one.
-_STEPS_PER_REWIND = 8192
 
 
 @dataclass(frozen=True)
@@ -49,11 +47,11 @@ class Engine:
         self.state.exact = exact
         self.state.angles.set(limits)
         self.pacer = Pacer(sweep)
+        self.course = Course()
         self.capacity = capacity
         self.gaze, self.cos_view = (0.0, 0.0, 1.0), -1.0  # the cone that eviction spares
         self._attached: list[tuple[Struct, str]] = []
         self._scattered = 0  # vertices that were put in whichever slots were free
-        self._rewound_at = 0
         self._make_room(0)
         rebuild(self.state)
 
@@ -106,10 +104,13 @@ class Engine:
         state.moves = state.moves % 0xFFFFFFFF + 1
         state.examined = state.removed = state.flipped = 0
 
+        direction = tuple((new - old) / step for new, old in zip(eye, start, strict=True))
+        detour = self.course.follow(state, direction)
         self.pacer.before_move(state, start, step)
         swept = state.bounded < 2 * state.slots
         if state.bounded:
-            self._collect_due(step)
+            state.balls.advance(step, 2 * state.slots, state.unbounded)
+            state.spheroids.advance(step * detour, 2 * state.slots, state.unbounded)
             renew_bounds(state, eye, True)
         if swept:
             sweep_from(state, eye, state.bounded)
@@ -159,14 +160,6 @@ class Engine:
             # In portions, so that a sample is judged after most of its neighbours' fates are known.
             chosen = np.empty(min(state.live - self.capacity, state.live // 8), np.int64)
             self.remove(chosen[: choose_evictions(state, self.gaze, self.cos_view, chosen)])
-
-    def _collect_due(self, step: float) -> None:
-        state, triangles = self.state, 2 * self.state.slots
-        recently = abs(state.moves - self._rewound_at) < 64
-        if state.bins.odometer > _STEPS_PER_REWIND * step and not recently:
-            state.bins.rewind(triangles)
-            self._rewound_at = state.moves
-        collect_due(state.bins, step, triangles, state.unbounded)
 
     def _make_room(self, extra: int) -> None:
         state = self.state

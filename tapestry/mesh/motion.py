@@ -3,11 +3,12 @@
 from raytracer.compiled import inline, kernel
 from tapestry.geometry.arrays import signed
 from tapestry.geometry.flipper import flip_to_delaunay
-from tapestry.geometry.halfedges import ALL_EDGES, eye_of, is_vacant, vertices_of
+from tapestry.geometry.halfedges import ALL_EDGES, eye_of, is_vacant, prefetch_upcoming, vertices_of
+from tapestry.geometry.lanes import prefetch
 from tapestry.geometry.predicates import facing, point_of
 from tapestry.geometry.vectors import Vector, squared_distance
 from tapestry.geometry.worklist import enlist, pop
-from tapestry.mesh.bins import file_triangle
+from tapestry.mesh.bins import UNFILED, file_triangle
 from tapestry.mesh.bounds import DELAUNAY, SHAPE, measure_bounds
 from tapestry.mesh.removal import remove_vertex
 from tapestry.mesh.state import BATCH, SAMPLE, MeshState, release_slot
@@ -17,8 +18,13 @@ from tapestry.mesh.state import BATCH, SAMPLE, MeshState, release_slot
 def renew_bounds(state: MeshState, eye: Vector, list_suspects: bool) -> None:
     """Bound and bin the unbounded triangles from `eye`. A positive bound is a passed test."""
     surface, work, bounds = state.surface, state.unbounded, state.batch_bounds
+    stretched = state.squeeze < 1.0
+    bins, other = (state.spheroids, state.balls) if stretched else (state.balls, state.spheroids)
     for start in range(0, work.size, BATCH):
         triangles = work.items[start : min(start + BATCH, work.size)]
+        for triangle in triangles:
+            prefetch(state.examined_in, triangle)
+            prefetch(other.expiry, triangle)
         measure_bounds(state, triangles, eye, bounds)
         for index in range(len(triangles)):
             triangle = signed(triangles[index])
@@ -28,7 +34,8 @@ def renew_bounds(state: MeshState, eye: Vector, list_suspects: bool) -> None:
             state.examined += state.examined_in[triangle] != state.moves
             state.examined_in[triangle] = state.moves
             shape, delaunay = bounds[index, SHAPE], bounds[index, DELAUNAY]
-            file_triangle(state.bins, triangle, min(shape, delaunay) if shape > 0 else 0.0)
+            other.expiry[triangle] = UNFILED
+            file_triangle(bins, triangle, min(shape, delaunay) if shape > 0 else 0.0)
             if list_suspects and not shape > 0:
                 enlist(surface.changed, triangle, 0)
             if list_suspects and not delaunay > 0:
@@ -47,7 +54,7 @@ def _faces(state: MeshState, triangle: int, eye: Vector) -> bool:
 
 @inline
 def _hidden_vertex(state: MeshState, triangle: int, eye: Vector, reach: float) -> int:
-    """Return a backward triangle's farthest vertex, or its nearest if the eye brushed past that."""
+    """Choose the vertex to remove from a backward triangle: as a rule, the farthest."""
     corners = vertices_of(state.surface, triangle)
     nearest = farthest = corners[0]
     least = most = squared_distance(point_of(state.surface, nearest), eye)
@@ -57,7 +64,8 @@ def _hidden_vertex(state: MeshState, triangle: int, eye: Vector, reach: float) -
             nearest, least = vertex, depth
         if depth > most:
             farthest, most = vertex, depth
-    return nearest if least <= reach else farthest
+    # A vertex that the eye brushes past, or a base vertex afloat in the air, hides nothing real.
+    return nearest if least <= reach or state.kind[nearest] != SAMPLE else farthest
 
 
 @kernel
@@ -80,6 +88,7 @@ def clear_backward(state: MeshState, eye: Vector) -> bool:
     # Behind a wall, removals can eat the whole mesh without any single one failing.
     allowance = 3 * live
     while changed.size:
+        prefetch_upcoming(surface, changed)
         triangle = pop(changed)
         if is_vacant(surface, triangle):
             continue

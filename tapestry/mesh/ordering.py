@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from raytracer.compiled import inline, kernel
+from raytracer.compiled import kernel
 from tapestry.geometry.arrays import Floats, Indices, Ints, signed
 from tapestry.geometry.halfedges import APEX, TWIN, is_vacant, triangle_of, twin, vertices_of
 from tapestry.geometry.vectors import row, subtract
 from tapestry.mesh.bins import UNFILED
+from tapestry.mesh.pacing import forget_bounds
 from tapestry.mesh.state import BASE, FREE, MeshState
 
 _CURVE_BITS = 18  # per axis: cells of about 1e-5 radians
@@ -23,6 +24,22 @@ def curve_order(points: Floats, eye: Floats) -> Ints:
     return keys
 
 
+def _hilbert_steps() -> Ints:
+    """Tabulate three levels of the curve: (turn, 3 bits of x, 3 of y) -> (6 bits along it, turn)."""
+    turn, x, y = np.indices((4, 8, 8)).reshape(3, -1)
+    swapped, mirrored, along = turn & 1, turn >> 1, 0
+    for bit in (2, 1, 0):
+        right = (np.where(swapped, y, x) >> bit & 1) ^ mirrored
+        top = (np.where(swapped, x, y) >> bit & 1) ^ mirrored
+        along = along << 2 | (3 * right) ^ top
+        # The two lower quadrants hold the curve transposed, the right one mirrored as well.
+        swapped, mirrored = swapped ^ (1 - top), mirrored ^ ((1 - top) & right)
+    return along << 2 | mirrored << 1 | swapped
+
+
+_HILBERT_STEPS = _hilbert_steps()
+
+
 @kernel
 def _fill_keys(points: Floats, eye: Floats, keys: Ints) -> None:
     centre, half = (eye[0], eye[1], eye[2]), (1 << _CURVE_BITS - 1) - 0.5
@@ -31,25 +48,14 @@ def _fill_keys(points: Floats, eye: Floats, keys: Ints) -> None:
         x, y, z = subtract(row(points, index), centre)
         shrink = 1 / (abs(x) + abs(y) + abs(z) + 1e-300)
         u, v = x * shrink, y * shrink
-        if z < 0:
-            u, v = np.copysign(1 - abs(v), u), np.copysign(1 - abs(u), v)
-        keys[index] = signed((u + 1) * half) << 32 | signed((v + 1) * half)
-    # A loop of its own, which has no branch and so is vectorised.
-    for index in range(len(keys)):
-        keys[index] = _hilbert(keys[index] >> 32, keys[index] & 0xFFFFFFFF) << _INDEX_BITS | index
-
-
-@inline
-def _hilbert(x: int, y: int) -> int:
-    distance = 0
-    for bit in range(_CURVE_BITS - 1, -1, -1):
-        right, top = x >> bit & 1, y >> bit & 1
-        distance = distance << 2 | (3 * right) ^ top
-        # The two lower quadrants hold the curve transposed, the right one mirrored as well.
-        lower = top - 1
-        swap, mirror = (x ^ y) & lower, lower & -right
-        x, y = x ^ swap ^ mirror, y ^ swap ^ mirror
-    return distance
+        folded = np.copysign(1 - abs(v), u), np.copysign(1 - abs(u), v)
+        u, v = folded if z < 0 else (u, v)
+        column, line = signed((u + 1) * half), signed((v + 1) * half)
+        along, step = 0, 0
+        for shift in range(_CURVE_BITS - 3, -1, -3):
+            step = _HILBERT_STEPS[(step & 3) << 6 | (column >> shift & 7) << 3 | line >> shift & 7]
+            along = along << 6 | step >> 2
+        keys[index] = along << _INDEX_BITS | index
 
 
 def reorder(state: MeshState) -> Ints:
@@ -71,18 +77,16 @@ def reorder(state: MeshState) -> Ints:
     state.bases.clear()
     state.bases.extend(np.flatnonzero(state.kind[:count] >= BASE))
 
-    bins, live = state.bins, new_triangle >= 0
-    keep_bounds = state.bounded >= triangles
+    if state.bounded < triangles:
+        forget_bounds(state)
+    live = np.flatnonzero(new_triangle >= 0)
     pending = new_triangle[state.unbounded.items[: state.unbounded.size]]
     state.unbounded.clear()
-    if keep_bounds:
-        expiry = bins.expiry[:triangles][live]
+    state.unbounded.extend(pending[pending >= 0])
+    for bins in (state.balls, state.spheroids) if state.bounded else ():
+        expiry = bins.expiry[live]
         bins.expiry[:triangles] = UNFILED
         bins.expiry[new_triangle[live]], bins.overflowed = expiry, True
-        state.unbounded.extend(pending[pending >= 0])
-    else:
-        bins.clear(triangles)
-        state.bounded = 0
     state.slots, state.free_count, state.hint = count, 0, 0
     return old_vertex
 

@@ -16,7 +16,7 @@ EVERYTHING = 1 << 40  # `bounded`, once it covers the slots still to come as wel
 # benchmarks/motion.py. Keyed by whether the mesh is exact.
 _BREAK_EVEN = {True: 0.075, False: 0.12}
 _HYSTERESIS = 1.12
-_PROBES = 256
+_PROBES, _PROBE_EVERY = 512, 7
 _SMOOTHING = 0.25
 # Bounds come back a slice per move, each about as dear as the sweep, so slowing down never stalls.
 _SLICES, _LEAST_SLICE = 16, 1 << 15
@@ -27,13 +27,16 @@ class Pacer:
         self.policy = policy
         self._wants_bounds = policy != "always"
         self._load = 0.0  # the smoothed cost of bounds, over that of a sweep
-        self._probed = 0
+        self._moves, self._probed_step, self._share = 0, 0.0, 0.0
         self._bounds = np.empty((_PROBES, 2))
 
     def before_move(self, state: MeshState, eye: Vector, step: float) -> None:
         """Decide which triangles the bins watch during a move of length `step` from `eye`."""
         if self.policy == "auto":
-            load = self._due_share(state, eye, step) / _BREAK_EVEN[state.exact]
+            self._moves += 1
+            if self._moves % _PROBE_EVERY == 0 or not 0.8 < self._probed_step / step < 1.25:
+                self._share, self._probed_step = self._due_share(state, eye, step), step
+            load = self._share / _BREAK_EVEN[state.exact]
             # The cap lets one leap switch to the sweep at once, and be forgotten soon after.
             self._load += _SMOOTHING * (min(load, 8.0) - self._load)
             self._wants_bounds = self._load < (
@@ -55,8 +58,7 @@ class Pacer:
 
     def _due_share(self, state: MeshState, eye: Vector, step: float) -> float:
         """Estimate the share of triangles that bins would examine per move at this pace."""
-        self._probed += 1
-        spread = (np.arange(_PROBES) + self._probed * 0.618034 % 1) * (2 * state.slots / _PROBES)
+        spread = (np.arange(_PROBES) + self._moves * 0.618034 % 1) * (2 * state.slots / _PROBES)
         measure_bounds(state, spread.astype(np.uint32), eye, self._bounds)
         bounds = np.minimum(self._bounds[:, 0], self._bounds[:, 1])
         bounds = bounds[bounds >= 0]  # a vacant slot gives NaN
@@ -66,7 +68,8 @@ class Pacer:
 
 def forget_bounds(state: MeshState) -> None:
     """Leave every triangle to the sweep."""
-    state.bins.clear(2 * state.slots)
+    state.balls.clear(2 * state.slots)
+    state.spheroids.clear(2 * state.slots)
     state.unbounded.clear()
     state.bounded = 0
 

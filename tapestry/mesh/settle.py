@@ -1,8 +1,17 @@
 """Restore the guarantees where triangles have changed, as seen from the surface's eye."""
 
 from raytracer.compiled import inline, kernel
+from tapestry.geometry.arrays import signed
 from tapestry.geometry.flipper import flip_to_delaunay
-from tapestry.geometry.halfedges import ALL_EDGES, is_vacant, vertices_of
+from tapestry.geometry.halfedges import (
+    ALL_EDGES,
+    is_vacant,
+    origin,
+    target,
+    triangle_of,
+    twin,
+    vertices_of,
+)
 from tapestry.geometry.predicates import site
 from tapestry.geometry.vectors import squared_distance
 from tapestry.geometry.worklist import enlist, pop
@@ -11,6 +20,7 @@ from tapestry.mesh.removal import remove_vertex
 from tapestry.mesh.shape import is_long, is_short, is_sliver
 from tapestry.mesh.state import SAMPLE, MeshState, note_new_shape, squared_depth
 
+_WIDENING = (0.1, 0.02, 0.0)  # chords
 _MOST_SPLITS = 1000  # several times the whole icosphere: the repairs are undoing each other
 
 
@@ -21,7 +31,7 @@ def settle(state: MeshState) -> bool:
     All triangles must face the eye. Removals are finite and splits are capped, so this ends.
     """
     surface, angles = state.surface, state.angles
-    splits, all_delaunay = 0, state.exact
+    splits, refusals = 0, 0
     while True:
         if surface.unchecked.size:
             state.flipped += flip_to_delaunay(surface)
@@ -53,13 +63,30 @@ def settle(state: MeshState) -> bool:
         splits += 1
         if splits > _MOST_SPLITS:
             return False
-        if not split_with_base(state, a, b, c):
-            # Only in a Delaunay mesh is the triangle's circle sure to be empty.
-            if all_delaunay:
-                return False
-            all_delaunay, state.examined = True, 2 * state.slots
-            for other in range(2 * state.slots):
-                enlist(surface.unchecked, other, ALL_EDGES)
+        if split_with_base(state, a, b, c):
+            refusals = 0
+            continue
+        # Only in a Delaunay mesh is the triangle's circle sure to be empty. So flip more widely.
+        refusals += 1
+        if state.exact or refusals > len(_WIDENING):
+            return False
+        _doubt_region(state, triangle, _WIDENING[refusals - 1])
+
+
+@inline
+def _doubt_region(state: MeshState, start: int, chord: float) -> None:
+    """List as unchecked all triangles that can be reached across edges of at least `chord`."""
+    surface, region = state.surface, state.surface.unchecked
+    enlist(region, start, ALL_EDGES)
+    visited = 0
+    while visited < region.size:
+        triangle = signed(region.items[visited])
+        visited += 1
+        note_new_shape(state, triangle)  # so that it counts as examined
+        for edge in range(3 * triangle, 3 * triangle + 3):
+            a, b = site(surface, origin(surface, edge)), site(surface, target(surface, edge))
+            if squared_distance(a, b) >= chord * chord:
+                enlist(region, triangle_of(twin(surface, edge)), ALL_EDGES)
 
 
 @inline

@@ -68,7 +68,10 @@ class MeshState(Struct):
 
     # Triangle slots below `bounded` are watched by the bins; the rest are swept.
     bounded: int = scalar(np.int64)
-    bins: Bins = nested(Bins)
+    balls: Bins = nested(Bins)
+    spheroids: Bins = nested(Bins)  # see course.py
+    heading: Floats = array(np.float64)  # (3,), the spheroids' axis
+    squeeze: float = scalar(np.float64)  # (width / length)² of new bounds; 1 for balls
     unbounded: WorkList = nested(WorkList)  # watched triangles that need a new bound
     examined_in: Indices = array(np.uint32)  # per triangle, the last move that bounded it
     moves: int = scalar(np.int64)
@@ -92,6 +95,8 @@ class MeshState(Struct):
     def __init__(self, eye: Floats) -> None:
         super().__init__(
             surface=Triangulation(eye),
+            heading=np.zeros(3),
+            squeeze=1.0,
             base_directions=icosphere()[0],
             batch=np.zeros(6 * BATCH, np.uint32),
             batch_bounds=np.zeros((BATCH, 2)),
@@ -109,7 +114,7 @@ class MeshState(Struct):
         self.surface.reserve(vertices, 2 * vertices)
         self.bases.reserve(vertices)
         self.ring.reserve(vertices)
-        for per_triangle in (self.bins, self.unbounded, self.doubtful):
+        for per_triangle in (self.balls, self.spheroids, self.unbounded, self.doubtful):
             per_triangle.reserve(2 * vertices)
         self.frontier, self.frontier_sites = np.empty(vertices, np.uint32), np.empty((vertices, 3))
         self.projected = np.empty((vertices, 4), np.float32)

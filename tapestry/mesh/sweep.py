@@ -4,22 +4,26 @@ It is a filter. Each test passes only beyond its rounding error, which docs/boun
 what fails is decided in float64 by the flipper and by `settle`.
 """
 
+import functools
 import math
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from raytracer.compiled import inline, kernel
 from tapestry.geometry.arrays import Bytes, Indices
-from tapestry.geometry.halfedges import ALL_EDGES, is_vacant, twin
-from tapestry.geometry.lanes import ALL_LANES, WIDTH, gather, lowest_lane
+from tapestry.geometry.halfedges import ALL_EDGES, apex, is_vacant, twin
+from tapestry.geometry.lanes import ALL_LANES, WIDTH, gather, lowest_lane, prefetch
 from tapestry.geometry.predicates import circle_through, power
 from tapestry.geometry.vectors import Real, Vector, dot, row, subtract, unit
 from tapestry.geometry.worklist import enlist
-from tapestry.mesh.bounds import load_triangle
 from tapestry.mesh.state import BATCH, MeshState
 
 _ROUNDOFF = 2.0**-24
 _SHORTEST_TRUSTED = 2e-5  # the error terms assume edges much longer than a roundoff
+_PIECE = 1 << 15  # triangles
+_LOOKAHEAD = 2048  # triangles
 _BAD_SHAPE = 3  # a block's verdict has a mask for each edge, then this one
 
 
@@ -27,15 +31,33 @@ def sweep_from(state: MeshState, eye: Vector, start: int) -> None:
     """List the suspects among triangle slots from `start`, a multiple of WIDTH, seen from `eye`."""
     stop = 2 * state.slots
     verdicts = np.empty((stop // WIDTH + 1, 4), np.uint8)
-    project(state, eye, 0, state.slots)
-    sweep(state, start, stop, state.batch, verdicts)
+    project(state, eye)
+    # Both threads draw from one iterator of pieces, so a busy second core delays at most one piece.
+    pieces = iter(range(start, stop, _PIECE))
+
+    def work(batch: Indices) -> None:
+        for begin in pieces:
+            sweep(state, begin, min(begin + _PIECE, stop), batch, verdicts)
+
+    helper = _second_core() if stop - start > 2 * _PIECE else None
+    shared = helper.submit(work, np.empty_like(state.batch)) if helper else None
+    try:
+        work(state.batch)
+    finally:
+        if shared and not shared.cancel():
+            shared.result()
     list_suspects(state, start, stop, verdicts)
 
 
+@functools.cache
+def _second_core() -> ThreadPoolExecutor | None:
+    return ThreadPoolExecutor(1, "tapestry-sweep") if (os.cpu_count() or 1) > 1 else None
+
+
 @kernel
-def project(state: MeshState, eye: Vector, start: int, stop: int) -> None:
-    """Store the directions of vertex slots `start` to `stop`, rounded from float64."""
-    points, projected = state.surface.points[start:stop], state.projected[start:stop]
+def project(state: MeshState, eye: Vector) -> None:
+    """Store the direction of every vertex slot, rounded from float64."""
+    points, projected = state.surface.points[: state.slots], state.projected
     for vertex in range(len(points)):
         x, y, z = unit(subtract(row(points, vertex), eye))
         projected[vertex, 0], projected[vertex, 1], projected[vertex, 2] = x, y, z
@@ -61,8 +83,18 @@ def sweep(state: MeshState, start: int, stop: int, batch: Indices, verdicts: Byt
     thinnest = angles.sin_separation + 24 * _ROUNDOFF
     for begin in range(start, stop, BATCH):
         for position in range(BATCH):
-            load_triangle(surface, min(begin + position, stop - 1), batch, position)
+            for side in range(3):
+                edge = 3 * min(begin + position, stop - 1) + side
+                batch[side * BATCH + position] = apex(surface, edge)
+                batch[(3 + side) * BATCH + position] = apex(surface, twin(surface, edge))
+                # Triangles made since the last sorting have their neighbours anywhere.
+                prefetch(surface.edges, twin(surface, min(edge + 3 * BATCH, 3 * stop - 1)))
         for first in range(0, min(BATCH, stop - begin), WIDTH):
+            # Neighbours lie on both sides, in an order that the hardware's prefetcher cannot see.
+            ahead = min(begin + first + _LOOKAHEAD, stop - 1)
+            for line in range(3):
+                prefetch(surface.edges, 3 * (ahead + _LOOKAHEAD) + 8 * line)
+                prefetch(projected, ahead // 2 + 4 * line)
             verdict = verdicts[(begin + first) // WIDTH]
             a = gather(projected, batch, first)
             p = subtract(gather(projected, batch, BATCH + first), a)
