@@ -35,7 +35,7 @@ def encode_hdr(image: NDArray[Any]) -> bytes:
 def read_hdr(path: Path) -> NDArray[np.float32]:
     data = read_bytes(path)
     size = _RESOLUTION.search(data)
-    if not data.startswith(b"#?") or size is None or size[2] == size[5]:
+    if size is None or size[2] == size[5]:  # old pictures lack the "#?RADIANCE"
         raise refusal(path, "this is not a Radiance picture")
     header = data[: size.start()]
     if b"32-bit_rle_xyze" in header:

@@ -6,7 +6,6 @@ from tapestry.formats import FormatError, check_image_path, errors, read_image, 
 
 LINEAR = np.exp(np.random.default_rng(0).normal(0, 4, (5, 40, 3))).astype(np.float32)
 LINEAR[1, 3:30], LINEAR[2, :9] = 0, 2.5  # runs, for a writer that packs them
-HDR_HEADER = b"#?RADIANCE\nFORMAT=32-bit_rle_rgbe\n"
 
 
 def assert_close(image, suffix):
@@ -31,9 +30,9 @@ def test_linear_pictures_pass_to_and_from_mitsuba(tmp_path, suffix):
     assert_close(read_image(theirs), suffix)
 
 
-def test_hdr_exposure_orientation_and_old_runs(write):
+def test_an_old_hdr_with_exposure_upside_down(write):
     bottom, top = bytes([128, 0, 0, 129, 1, 1, 1, 2]), bytes([0, 128, 0, 130] * 3)
-    image = read_image(write("a.hdr", HDR_HEADER + b"EXPOSURE=2\n\n+Y 2 +X 3\n" + bottom + top))
+    image = read_image(write("a.hdr", b"pfilt\nEXPOSURE=2\n\n+Y 2 +X 3\n" + bottom + top))
     assert np.allclose(image, [[(0, 1, 0)] * 3, [(0.5, 0, 0)] * 3], atol=0.005)
 
 
