@@ -48,7 +48,7 @@ LAYLIGHT = Material("laylight", (0, 0, 0), emission=(11, 9.8, 7.8), emits_both_s
 def build() -> Scene:
     return assemble(
         [*_loggia(), *_vault(), *_exhibits(), *_hall(), *_cabinet(), *_garden()],
-        lights=[SunLight((0.85, -0.44, -0.29), (5.8, 4.7, 3.3), angular_radius=0.4)],
+        lights=[SunLight((0.86, -0.43, -0.21), (5.8, 4.7, 3.3), angular_radius=0.4)],
         sky=GradientSky((0.22, 0.52, 1.4), (1.05, 1.25, 1.55), (0.35, 0.4, 0.3)),
         viewpoint=VIEW,
     )
