@@ -1,6 +1,6 @@
 """Triangulate all the faces of a model at once.
 
-Triangles and convex quads, which are nearly all faces, need only numpy. The compiler is not even
+Triangles and quads, which are nearly all faces, need only numpy. The compiler is not even
 imported until some other face turns up.
 """
 
@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from tapestry.geometry.arrays import Bools, Floats, Ints, real_array
 from tapestry.repair import checks
 
-_CLEARLY_CONVEX = 1e-4  # the least share of a quad's area at any corner
+# A warped quad changes shape with its diagonal, so it keeps the customary one unless that makes
+# the smaller triangle this much smaller than the other diagonal would.
+_SLIVER = 0.1
 
 
 def triangulate_faces(
@@ -34,21 +36,22 @@ def triangulate_faces(
     second = first + 1 + np.arange(len(faces)) - first_triangle[faces]
     triangles = np.column_stack([first, second, second + 1])
 
-    needs_ears, quads = sizes > 4, np.flatnonzero(sizes == 4)
-    needs_ears[quads] = ~_is_convex(positions[vertices[bounds[quads] + np.arange(4)[:, None]]])
-    if needs_ears.any():
+    quads = np.flatnonzero(sizes == 4)
+    outlines = positions.take(vertices[bounds[quads] + np.arange(4)[:, None]], axis=0)
+    turned = quads[_needs_other_diagonal(outlines)]
+    triangles[first_triangle[turned]] = bounds[turned, None] + [1, 2, 3]
+    triangles[first_triangle[turned] + 1] = bounds[turned, None] + [1, 3, 0]
+    if (sizes > 4).any():
         from tapestry.repair.concave import cut_faces
 
-        cut_faces(
-            positions, vertices, bounds, np.flatnonzero(needs_ears), first_triangle, triangles
-        )
+        cut_faces(positions, vertices, bounds, np.flatnonzero(sizes > 4), first_triangle, triangles)
     return triangles, faces
 
 
-def _is_convex(quads: Floats) -> Bools:
-    """Whether each of the quads (4, q, 3) turns the same way at every corner."""
+def _needs_other_diagonal(quads: Floats) -> Bools:
+    """Whether cutting each of the quads (4, q, 3) from corner 0 leaves a sliver or a fold."""
     with np.errstate(all="ignore"):
-        sides = np.roll(quads, -1, axis=0) - quads
+        leaving = np.roll(quads, -1, axis=0) - quads
         normal = np.cross(quads[2] - quads[0], quads[3] - quads[1])
-        turns = np.einsum("cqi,qi->cq", np.cross(sides, np.roll(sides, -1, axis=0)), normal)
-        return (turns > _CLEARLY_CONVEX * np.einsum("qi,qi->q", normal, normal)).all(axis=0)
+        ears = np.einsum("cqi,qi->cq", np.cross(np.roll(leaving, 1, axis=0), leaving), normal)
+        return np.minimum(ears[1], ears[3]) < _SLIVER * np.minimum(ears[0], ears[2])
