@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from raytracer import checks
 from raytracer.checks import Floats
 from raytracer.scene import Scene
-from raytracer.transport.ambient import calibrate_ambient
+from raytracer.transport.calibration import calibrate_ambient
 from raytracer.transport.direct import DirectTracer
 from raytracer.transport.first_hit import Batch, find_first_hits, new_batch
 from raytracer.transport.paths import PathTracer

@@ -6,8 +6,7 @@ import numpy as np
 
 from raytracer.compiled import Struct, array, inline
 from raytracer.lighting.emitters import Emitters
-from raytracer.sampling import spread_picks, spread_points
-from raytracer.surfaces.geometry import area_vectors
+from raytracer.sampling import spread_picks
 from raytracer.surfaces.surface import Model
 from raytracer.vectors import LUMINANCE, Array, Vector, dot, load, scale, subtract
 
@@ -34,9 +33,7 @@ def build_patches(emitters: Emitters, model: Model) -> Patches:
     picks = spread_picks(chances, _POINTS)
     triangles = emitters.triangles[picks]
     materials = model.material_indices[triangles]
-    points = spread_points(geometry.corners(triangles))
-    normals = area_vectors(geometry.vertices, geometry.triangles[triangles])
-    normals /= geometry.areas[triangles, None]
+    points, normals = geometry.points_on(triangles)
     areas = geometry.areas[triangles] * chances.sum() / (chances[picks] * _POINTS)
     intensities = emitters.mean_radiance[materials] * areas[:, None]
     both_sides = model.materials.emits_both_sides[materials]

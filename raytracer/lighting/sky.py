@@ -49,9 +49,13 @@ def build_dome(scene: Scene) -> Dome:
     elif isinstance(sky, EnvironmentMap) and sky.pixels.any():
         # Bilinear look-ups spread a texel over its neighbours, so its density must spread too.
         brightness = np.pad(sky.pixels @ np.array(LUMINANCE), ((1, 1), (0, 0)), "edge")
-        brightness = brightness[:-2] + 6 * brightness[1:-1] + brightness[2:]
-        brightness = np.roll(brightness, 1, 1) + 6 * brightness + np.roll(brightness, -1, 1)
-        power = brightness * _solid_angles(*brightness.shape)
+        brightness = brightness[:-2] + 4 * brightness[1:-1] + brightness[2:]
+        brightness = np.roll(brightness, 1, 1) + 4 * brightness + np.roll(brightness, -1, 1)
+        # Scattering finds the even part of the light by itself, so favour what stands out.
+        solid_angles = _solid_angles(*brightness.shape)
+        mean = (brightness * solid_angles).sum() / (4 * math.pi)
+        brightness = np.maximum(brightness - mean, 0.1 * brightness)
+        power = brightness * solid_angles
         dome.axes = level_axes(scene.up, sky.rotation)
         dome.size = np.array(brightness.shape, np.int64)
         dome.texels = sky.pixels.reshape(-1, 3)
@@ -65,7 +69,9 @@ def brightest_spot(dome: Dome) -> list[SunLight]:
     if not len(dome.texels):
         return []
     height, width = dome.size
-    (bright,) = np.nonzero(dome.densities > 10 / (4 * math.pi))
+    brightness = (dome.texels @ LUMINANCE).reshape(height, width)
+    mean = (brightness * _solid_angles(height, width)).sum() / (4 * math.pi)
+    bright = np.flatnonzero(brightness > 10 * mean)
     if not len(bright):
         return []
     rows, columns = np.divmod(bright, width)
@@ -73,7 +79,7 @@ def brightest_spot(dome: Dome) -> list[SunLight]:
     level = np.sin(polar)
     toward = np.column_stack([level * np.sin(azimuth), np.cos(polar), level * np.cos(azimuth)])
     power = dome.texels[bright] * _solid_angles(height, width)[rows]
-    power *= (toward @ toward[dome.densities[bright].argmax()] > 0.9)[:, None]
+    power *= (toward @ toward[brightness.ravel()[bright].argmax()] > 0.9)[:, None]
     direction = -(power @ LUMINANCE) @ toward @ dome.axes
     return [SunLight(tuple(direction), tuple(power.sum(axis=0)))] if direction.any() else []
 

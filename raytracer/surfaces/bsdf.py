@@ -111,7 +111,7 @@ def evaluate(
 ) -> tuple[Vector, Vector, float]:
     """Return the matte and the glossy value, and the density with which `scatter` goes that way."""
     seen, lit = _facing(surface, direction), dot(leaving, surface.normal)
-    if lit <= 0 or dot(leaving, surface.face_normal) <= 0:
+    if lit <= 0:
         return BLACK, BLACK, 0.0
     if surface.metal == 0 and surface.coat == 0:
         density = surface.matte * lit / math.pi
@@ -227,6 +227,6 @@ def scatter(
         if surface.roughness < POLISHED:
             return SHINY, leaving, scale(mirror_color(surface, seen), 1 / mirror_chance), 0.0
     matte, glossy, density = evaluate(surface, direction, leaving, surface.roughness)
-    if density == 0:
+    if density == 0 or dot(leaving, surface.face_normal) <= 0:
         return ABSORBED, direction, BLACK, 0.0
     return event, leaving, scale(add(matte, glossy), 1 / density), density

@@ -29,3 +29,7 @@ class Intersector:
     def blocked(self, origins: Array, directions: Array, lengths: Array) -> Array:
         """Return MISS for each clear ray and 0 for the others; quicker than `nearest`."""
         return self._scene.run(origins, directions, dists=lengths, query="OCCLUDED")
+
+    def lengths(self, origins: Array, directions: Array) -> Array:
+        """Return rough distances to the first triangle, holes or not; a miss gives about 1e37."""
+        return self._scene.run(origins, directions, query="DISTANCE")

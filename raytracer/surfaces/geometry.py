@@ -47,8 +47,20 @@ class Geometry(Struct):
     def to_local(self, points: Array) -> Array:
         return (points - self.centre) / self.unit
 
-    def corners(self, chosen: Array) -> Array:
-        return self.vertices[self.triangles[chosen]]
+    def grow_unit(self, factor: float) -> None:
+        self.vertices, self.areas = self.vertices / factor, self.areas / factor**2
+        self.unit, self.radius = self.unit * factor, self.radius / factor
+
+    def points_on(self, chosen: Array) -> tuple[Array, Array]:
+        """Return a point and the normal for each of these triangles, which may repeat."""
+        triangles = self.triangles[chosen]
+        normals = _area_vectors(self.vertices, triangles) / self.areas[chosen, None]
+        return spread_points(self.vertices[triangles]), normals
+
+    def typical_points(self, count: int) -> tuple[Array, Array]:
+        """Return twice `count` points where people look, with normals to either side."""
+        points, normals = self.points_on(_typical_triangles(self.areas, count))
+        return np.concatenate([points, points]), np.concatenate([normals, -normals])
 
 
 def build_geometry(scene: Scene) -> Geometry:
@@ -56,10 +68,10 @@ def build_geometry(scene: Scene) -> Geometry:
     if np.abs(bounds).max() > _LARGEST_COORDINATE:
         raise ValueError(f"the scene has coordinates beyond {_LARGEST_COORDINATE:g}")
     vertices = np.clip(scene.vertices, *bounds)  # unused vertices may lie anywhere
-    areas = np.linalg.norm(area_vectors(vertices, scene.triangles), axis=1)
+    areas = np.linalg.norm(_area_vectors(vertices, scene.triangles), axis=1)
     if not areas.any():
         raise ValueError("the scene has no triangle with an area")
-    points = spread_points(vertices[scene.triangles[typical_triangles(areas, 2048)]])
+    points = spread_points(vertices[scene.triangles[_typical_triangles(areas, 2048)]])
     low, centre, high = np.percentile(points, [25, 50, 75], axis=0)
     unit = 2 * float(np.median(high - low)) or math.sqrt(areas.max())
     local = (vertices - centre) / unit
@@ -85,13 +97,13 @@ def build_attribute(values: Array | None) -> Attribute:
     return Attribute(values=rows, per_corner=values.ndim == 3)
 
 
-def area_vectors(vertices: Array, triangles: Array) -> Array:
+def _area_vectors(vertices: Array, triangles: Array) -> Array:
     """Return each triangle's normal times its area."""
     first = vertices[triangles[:, 0]]
     return np.cross(vertices[triangles[:, 1]] - first, vertices[triangles[:, 2]] - first) / 2
 
 
-def typical_triangles(areas: Array, count: int) -> Array:
+def _typical_triangles(areas: Array, count: int) -> Array:
     """Pick triangles where people look: neither a huge ground nor a fine ornament takes over."""
     sides = np.sqrt(areas)
     return spread_picks(np.minimum(sides, 20 * np.median(sides[sides > 0])), count)

@@ -12,6 +12,7 @@ from raytracer.surfaces.geometry import (
     Geometry,
     build_attribute,
     build_geometry,
+    corner_value,
     interpolate,
     locate,
     point_on,
@@ -107,7 +108,7 @@ def paint_at(
 @inline
 def _shading_normal(smooth: Vector, face: Vector, direction: Vector) -> Vector:
     """Turn an interpolated normal to the ray's side, and so that it mirrors the ray outward."""
-    if dot(smooth, smooth) < 1e-24:
+    if dot(smooth, smooth) < 1e-24 or dot(direction, face) > -1e-6:
         return face
     normal = normalize(scale(smooth, math.copysign(1.0, dot(smooth, face))))
     mirrored = reflect(direction, normal)
@@ -146,6 +147,24 @@ def surface_at(model: Model, triangle: int, origin: Vector, direction: Vector) -
         materials.ior[index],
         materials.thin[index],
     )
+
+
+@inline
+def bulge_at(model: Model, triangle: int, surface: Surface) -> float:
+    """Return how far the curved surface that the normals suggest lies above the triangle."""
+    if len(model.normals.values) == 0:
+        return 0.0
+    height = 0.0
+    for corner in range(3):
+        normal = corner_value(model.geometry, model.normals, triangle, corner)
+        vertex = load(model.geometry.vertices, model.geometry.triangles[triangle, corner])
+        upright = dot(normal, surface.face_normal)
+        if upright * upright <= 0.7 * dot(normal, normal):
+            return 0.0  # a sharp edge that was smoothed by mistake
+        # Up to the corner's tangent plane; the lowest of the three roofs the triangle.
+        rise = dot(subtract(vertex, surface.point), normal) / upright
+        height = min(height, rise) if corner else rise
+    return max(height, 0.0)
 
 
 @inline

@@ -1,7 +1,7 @@
 """Direct light without noise: the colour is a fixed function of the ray.
 
 Whitted, "An Improved Illumination Model for Shaded Display", 1980: shadow rays to every light,
-and a tree of rays through mirrors and glass. All other light is one ambient colour, dimmed in
+and a tree of rays through mirrors and glass. All other light is a smooth ambient term, dimmed in
 corners by feelers that point the same ways everywhere.
 """
 
@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from raytracer.compiled import Struct, array, inline, kernel, nested, scalar
+from raytracer.lighting.ambient import ambient_at, even_ambient
 from raytracer.lighting.lamps import Lamps, build_lamps, lamp_from
 from raytracer.lighting.patches import Patches, build_patches, patch_from
 from raytracer.lighting.sky import Dome, brightest_spot, sky_along
@@ -24,7 +25,7 @@ from raytracer.surfaces.bsdf import (
     sheen_color,
 )
 from raytracer.surfaces.embree import MISS
-from raytracer.surfaces.surface import Model, Surface, departure, surface_at
+from raytracer.surfaces.surface import Model, Surface, bulge_at, departure, surface_at
 from raytracer.transport.first_hit import Batch, start_paths
 from raytracer.transport.queues import Workspace, deposit, push, push_shadow
 from raytracer.transport.shadows import FEELER_LENGTH, MOST_LAYERS, resolve_shadows
@@ -51,6 +52,7 @@ _FEELERS = sphere_directions(32)  # half of them leave any surface
 _RAYS_PER_CHUNK = 65536  # shadow rays and feelers that a first wave may queue
 _WEAKEST_BRANCH = 0.01  # so one ray never has over a hundred branches at once
 _MOST_REFLECTIONS = 12
+_HIGHEST_LIFT = 0.01  # local units
 _LEAST_ROUGHNESS = 0.15  # for highlights: a lamp has no size, so a mirror would never show it
 
 
@@ -58,7 +60,7 @@ class _Rig(Struct):
     dome: Dome = nested(Dome)
     lamps: Lamps = nested(Lamps)
     patches: Patches = nested(Patches)
-    ambient: Array = array(np.float64, 3)  # one row
+    ambient: Array = array(np.float64, 3)
     negligible: float = scalar(np.float64)  # light that is not worth a shadow ray
 
 
@@ -72,13 +74,13 @@ class DirectTracer:
             dome=world.lights.dome,
             lamps=build_lamps(lamps, world.model.geometry),
             patches=build_patches(world.lights.emitters, world.model),
-            ambient=np.zeros((1, 3)),
+            ambient=even_ambient(0.0),
         )
         self._light_count = len(self._rig.lamps.chords) + len(self._rig.patches.areas)
         self.chunk = max(_RAYS_PER_CHUNK // (self._light_count + len(_FEELERS)), 1)
 
-    def set_ambient(self, color: Array, negligible: float = 0.0) -> None:
-        self._rig.ambient[0], self._rig.negligible = color, negligible
+    def set_ambient(self, grid: Array, negligible: float = 0.0) -> None:
+        self._rig.ambient, self._rig.negligible = grid, negligible
 
     def shade(self, workspace: Workspace, batch: Batch, start: int, stop: int, key: int) -> None:
         """Fill in colour and gloss for rows whose first hits are known. `key` is not needed."""
@@ -106,7 +108,15 @@ class DirectTracer:
 
 
 @inline
-def _light(rig: _Rig, workspace: Workspace, row: int, surface: Surface, direction: Vector) -> None:
+def _light(
+    rig: _Rig,
+    workspace: Workspace,
+    row: int,
+    surface: Surface,
+    direction: Vector,
+    ambient: Vector,
+    bulge: float,
+) -> None:
     """Queue the shadow rays and feelers of one hit."""
     rays = workspace.arriving
     weight, owner, gloss = load(rays.weights, row), rays.owners[row], rays.gloss[row]
@@ -119,7 +129,8 @@ def _light(rig: _Rig, workspace: Workspace, row: int, surface: Surface, directio
         reflected = multiply(light, add(matte, glossy))
         if luminance(reflected) > rig.negligible:
             share = max(gloss, luminance(multiply(light, glossy)) / luminance(reflected))
-            push_shadow(workspace.shadows, above, toward, length, reflected, owner, share)
+            start = _lifted(surface, above, toward, bulge)
+            push_shadow(workspace.shadows, start, toward, length, reflected, owner, share)
 
     # Emitters show in sharp reflections by themselves, and the rough ones count as matte.
     sheen = sheen_color(surface, seen)
@@ -129,11 +140,13 @@ def _light(rig: _Rig, workspace: Workspace, row: int, surface: Surface, directio
     gloss = max(gloss, 0.5 * (1 - luminance(matte_color(surface, seen)) / luminance(sheen)))
     for patch in range(len(rig.patches.areas)):
         toward, length, light = patch_from(rig.patches, patch, above)
-        reflected = scale(multiply(albedo, light), dot(toward, surface.normal) / math.pi)
+        cosine = dot(toward, surface.normal)
+        reflected = scale(multiply(albedo, light), cosine / math.pi)
         if luminance(reflected) > rig.negligible:
-            push_shadow(workspace.shadows, above, toward, length, reflected, owner, gloss)
+            start = _lifted(surface, above, toward, bulge)
+            push_shadow(workspace.shadows, start, toward, length, reflected, owner, gloss)
 
-    ambient = scale(multiply(albedo, load(rig.ambient, 0)), fill_shape(rig.dome, surface.normal))
+    ambient = scale(multiply(albedo, ambient), fill_shape(rig.dome, surface.normal))
     felt = saturate(10 * largest(weight) - 1)  # corners do not show in a faint reflection
     deposit(workspace.tally, owner, scale(ambient, 1 - felt), gloss)
     if felt == 0 or largest(ambient) == 0:
@@ -147,6 +160,13 @@ def _light(rig: _Rig, workspace: Workspace, row: int, surface: Surface, directio
         if share > 0:
             light = scale(ambient, felt * share / total)
             push_shadow(workspace.feelers, above, toward, FEELER_LENGTH, light, owner, gloss)
+
+
+@inline
+def _lifted(surface: Surface, above: Vector, toward: Vector, bulge: float) -> Vector:
+    """Start grazing shadow rays on the curved surface, or a ball's shadow ends in saw teeth."""
+    grazing = saturate(1 - 3 * dot(toward, surface.face_normal))
+    return add_scaled(above, surface.face_normal, min(bulge, _HIGHEST_LIFT) * grazing)
 
 
 @inline
@@ -168,7 +188,8 @@ def _shade(model: Model, rig: _Rig, workspace: Workspace, hits: Array, may_refle
             continue
         surface = surface_at(model, triangle, origin, direction)
         deposit(tally, owner, multiply(weight, surface.emission), rays.gloss[row])
-        _light(rig, workspace, row, surface, direction)
+        ambient = ambient_at(rig.ambient, surface.point, surface.normal)
+        _light(rig, workspace, row, surface, direction, ambient, bulge_at(model, triangle, surface))
 
         mirrored = mirror_color(surface, -dot(direction, surface.normal))
         mirrored = scale(mirrored, sharpness(surface.roughness))
@@ -188,4 +209,4 @@ def _shade(model: Model, rig: _Rig, workspace: Workspace, hits: Array, may_refle
             if (may_reflect or branch > 0) and luminance(carried) > _WEAKEST_BRANCH:
                 push(workspace.leaving, departure(surface, onward), onward, carried, owner, 1.0)
             else:  # a guess at what the branch would have found
-                deposit(tally, owner, scale(multiply(carried, load(rig.ambient, 0)), 0.5), 1.0)
+                deposit(tally, owner, scale(multiply(carried, ambient), 0.5), 1.0)

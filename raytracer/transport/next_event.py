@@ -16,7 +16,7 @@ from raytracer.sampling import CANDIDATE, EMITTER, LAMP, SKY, Dice, around, powe
 from raytracer.surfaces.bsdf import evaluate
 from raytracer.surfaces.surface import Model, Surface
 from raytracer.transport.world import Lights
-from raytracer.vectors import BLACK, Vector, add, luminance, multiply, scale
+from raytracer.vectors import BLACK, Vector, add, dot, luminance, multiply, scale
 
 _FIRST_CANDIDATES = 4  # points on emitters at the first bounce, where noise shows most
 
@@ -31,6 +31,8 @@ def _reflected(
     roughness: float,
 ) -> Vector:
     """Return a light sample's estimate; `density` is 0 for a light that no ray can hit."""
+    if dot(toward, surface.face_normal) <= 0:
+        return BLACK
     matte, glossy, rival = evaluate(surface, direction, toward, roughness)
     share = power_heuristic(density, rival) / density if density > 0 else 1.0
     return scale(multiply(add(matte, glossy), light), share)

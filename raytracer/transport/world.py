@@ -6,8 +6,10 @@ from raytracer.compiled import Struct, array, inline, nested
 from raytracer.lighting.emitters import Emitters, build_emitters
 from raytracer.lighting.lamps import Lamps, build_lamps
 from raytracer.lighting.sky import AHEAD, RIGHT, UP, Dome, build_dome
+from raytracer.sampling import sphere_directions
 from raytracer.scene import FillLight, Scene
 from raytracer.surfaces.embree import Intersector
+from raytracer.surfaces.geometry import Geometry
 from raytracer.surfaces.surface import Model, build_model
 from raytracer.vectors import Array, Vector, dot, load
 
@@ -25,6 +27,11 @@ class World:
     def __init__(self, scene: Scene) -> None:
         self.model: Model = build_model(scene)
         self.intersector = Intersector(self.model.geometry)
+        # With a fine statue in a plain room, the size that matters for the light is the room's.
+        room = 1.3 * _free_space(self.model.geometry, self.intersector)
+        if room > 1.5:
+            self.model.geometry.grow_unit(room)
+            self.intersector = Intersector(self.model.geometry)
         self.any_see_through = bool(
             self.model.materials.see_through[self.model.material_indices].any()
         )
@@ -37,10 +44,18 @@ class World:
         )
 
 
+def _free_space(geometry: Geometry, intersector: Intersector) -> float:
+    """Return how far the longer rays between surfaces go; those that escape count as 0."""
+    points, normals = geometry.typical_points(256)
+    directions = normals + 0.5 * sphere_directions(len(points))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    origins = (points + 1e-3 * normals).astype(np.float32)
+    lengths = intersector.lengths(origins, directions.astype(np.float32))
+    return float(np.percentile(np.where(lengths < 3 * geometry.radius, lengths, 0), 90))
+
+
 @inline
 def fill_shape(dome: Dome, normal: Vector) -> float:
     """Return how much fill a surface gets by its facing, so that no two walls look the same."""
-    sideways = 0.17 * dot(normal, load(dome.axes, RIGHT)) - 0.08 * dot(
-        normal, load(dome.axes, AHEAD)
-    )
-    return 1 + 0.3 * dot(normal, load(dome.axes, UP)) + sideways
+    right, ahead = dot(normal, load(dome.axes, RIGHT)), dot(normal, load(dome.axes, AHEAD))
+    return 1 + 0.38 * dot(normal, load(dome.axes, UP)) - 0.22 * right - 0.06 * ahead
