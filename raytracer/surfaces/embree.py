@@ -24,11 +24,13 @@ class Intersector:
 
     def nearest(self, origins: Array, directions: Array, lengths: Array | None = None) -> Array:
         """Return the first triangle along each ray, or MISS."""
-        return self._scene.run(origins, directions, dists=lengths)
+        return self._scene.run(origins, directions, dists=lengths).astype(np.int64)
 
     def blocked(self, origins: Array, directions: Array, lengths: Array) -> Array:
         """Return MISS for each clear ray and 0 for the others; quicker than `nearest`."""
-        return self._scene.run(origins, directions, dists=lengths, query="OCCLUDED")
+        return self._scene.run(origins, directions, dists=lengths, query="OCCLUDED").astype(
+            np.int64
+        )
 
     def lengths(self, origins: Array, directions: Array) -> Array:
         """Return rough distances to the first triangle, holes or not; a miss gives about 1e37."""

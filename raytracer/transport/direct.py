@@ -180,7 +180,7 @@ def _shade(model: Model, rig: _Rig, workspace: Workspace, hits: Array, may_refle
     """Light each hit, and queue up to three branches: mirrored, refracted and straight on."""
     rays, tally = workspace.arriving, workspace.tally
     for row in range(len(hits)):
-        triangle, owner, weight = np.int64(hits[row]), rays.owners[row], load(rays.weights, row)
+        triangle, owner, weight = hits[row], rays.owners[row], load(rays.weights, row)
         origin, direction = load(rays.origins, row), normalize(load(rays.directions, row))
         if triangle == MISS:
             radiance, _ = sky_along(rig.dome, direction)

@@ -39,7 +39,7 @@ class Batch(Struct):
     albedo: Array = array(np.float64, 3)
     gloss: Array = array(np.float64)
     variance: Array = array(np.float64)
-    triangles: Array = array(np.int32)
+    triangles: Array = array(np.int64)
     restarts: Array = array(np.float32, 3)  # local origins past all holes before that triangle
 
 
@@ -50,7 +50,7 @@ def new_batch(origins: Array, directions: Array) -> Batch:
         directions=directions,
         **{name: np.zeros(count) for name in ("distance", "gloss", "variance")},
         **{name: np.zeros((count, 3)) for name in ("color", "normal", "albedo")},
-        triangles=np.empty(count, np.int32),
+        triangles=np.empty(count, np.int64),
         restarts=np.empty((count, 3), np.float32),
     )
 
@@ -115,7 +115,7 @@ def _record(model: Model, batch: Batch, rays: Paths, hits: Array) -> None:
     """Record the hits, and queue again the rays that met a hole."""
     rays.count = 0
     for row in range(len(hits)):
-        triangle, ray = np.int64(hits[row]), rays.owners[row]
+        triangle, ray = hits[row], rays.owners[row]
         if triangle == MISS:
             continue
         origin, direction = _local_ray(model, batch, ray)

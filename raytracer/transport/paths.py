@@ -132,7 +132,7 @@ def _bounce(model: Model, lights: Lights, workspace: Workspace, wave: _Wave, hit
     """Collect what each path has reached, queue its light samples, and send it on."""
     paths, leaving, tally = workspace.arriving, workspace.leaving, workspace.tally
     for row in range(len(hits)):
-        triangle, owner, weight = np.int64(hits[row]), paths.owners[row], load(paths.weights, row)
+        triangle, owner, weight = hits[row], paths.owners[row], load(paths.weights, row)
         origin, direction = load(paths.origins, row), normalize(load(paths.directions, row))
         if triangle == MISS:
             radiance = _escaped(lights, paths, row, direction, wave.blur)
@@ -153,9 +153,8 @@ def _bounce(model: Model, lights: Lights, workspace: Workspace, wave: _Wave, hit
         dice = key, owner - ray * wave.samples, wave.samples, wave.bounce
         above = departure(surface, surface.face_normal)
         # With α half the blur, a highlight peaks as high as the widened sun.
-        roughness = max(
-            surface.roughness, math.sqrt(wave.blur / 2) if paths.scattered[row] else 0.0
-        )
+        least = math.sqrt(wave.blur / 2) if paths.scattered[row] else 0.0
+        roughness = max(surface.roughness, least)
         for source in range(3 if surface.matte + surface.metal > 0 else 0):
             if source == 0 and len(lights.lamps.chords):
                 toward, length, light = sample_lamps(

@@ -4,8 +4,6 @@ Zhukov, Iones and Kronin, "An Ambient Light Illumination Model", 1998: a feeler'
 darkens the less the farther it is.
 """
 
-import numpy as np
-
 from raytracer.compiled import kernel
 from raytracer.surfaces.bsdf import transmittance
 from raytracer.surfaces.embree import MISS
@@ -52,7 +50,7 @@ def _advance(
     """Settle each ray or move it past what it hit. Those that go on are packed to the front."""
     shadows.count = 0
     for row in range(len(hits)):
-        triangle, owner, gloss = np.int64(hits[row]), shadows.owners[row], shadows.gloss[row]
+        triangle, owner, gloss = hits[row], shadows.owners[row], shadows.gloss[row]
         light = load(shadows.weights, row)
         if triangle == MISS:
             deposit(tally, owner, light, gloss)

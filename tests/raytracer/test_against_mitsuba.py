@@ -67,11 +67,12 @@ def test_every_region_of_a_room_with_an_area_light_agrees_within_two_percent(blo
         "to_world": mi.ScalarTransform4f().look_at(EYE, (0, 0, -1), (0, 1, 0)),
         "film": {"type": "hdrfilm", "width": 32, "height": 32, "rfilter": {"type": "box"}},
     }
+    integrator = {"type": "path", "block_size": 8}  # or its noise would vary with the cores
     shapes = {f"part{index}": mitsuba_shape(*part) for index, part in enumerate(parts)}
-    theirs = mi.load_dict(
-        {"type": "scene", "integrator": {"type": "path"}, "sensor": sensor, **shapes}
+    theirs = mi.load_dict({"type": "scene", "integrator": integrator, "sensor": sensor, **shapes})
+    count, effort = (4, 4) if block == "matte" else (2, 2)  # caustics need larger regions
+    expected = np.array(mi.render(theirs, spp=512 * effort))
+    ours = Tracer(stage(*(part[:2] for part in parts)), "full", samples=2 * effort).trace(
+        *view(EYE, 320)
     )
-    expected = np.array(mi.render(theirs, spp=512))
-    ours = Tracer(stage(*(part[:2] for part in parts)), "full").trace(*view(EYE, 320))
-    count = 4 if block == "matte" else 2  # caustics need more paths to a region
     np.testing.assert_allclose(regions(ours.color, count), regions(expected, count), rtol=0.02)
