@@ -42,10 +42,16 @@ class Outline(Struct):
 
 @kernel
 def bridge_and_chain(surface: Triangulation, outline: Outline) -> None:
-    """Add the bridges and fill `successor`."""
-    for end in range(2 * outline.edge_count):
-        _attach(surface, outline, end)
+    """Add the bridges and fill `successor`, with NONE for an edge that bounds nothing."""
     for edge in range(outline.edge_count):
+        outline.successor[edge] = NONE
+        if not _cancels(outline, edge):
+            outline.successor[edge] = edge
+            for end in range(2 * edge, 2 * edge + 2):
+                _attach(surface, outline, end)
+    for edge in range(outline.edge_count):
+        if outline.successor[edge] == NONE:
+            continue
         a = _leftmost(outline, outline.vertex[2 * edge])
         b = _leftmost(outline, outline.vertex[2 * edge + 1])
         outline.leader[max(a, b)] = min(a, b)
@@ -55,6 +61,29 @@ def bridge_and_chain(surface: Triangulation, outline: Outline) -> None:
         _attach(surface, outline, end)
     for vertex in range(len(outline.first_end)):
         _chain(outline, vertex)
+
+
+@inline
+def _cancels(outline: Outline, edge: int) -> bool:
+    """Whether an edge has no length, or runs back along another. That one is then taken out."""
+    tail, head = outline.vertex[2 * edge], outline.vertex[2 * edge + 1]
+    if tail == head:
+        return True
+    opposite = outline.first_end[head]
+    while opposite != NONE and (opposite & 1 or outline.vertex[opposite + 1] != tail):
+        opposite = outline.next_end[opposite]
+    if opposite == NONE:
+        return False
+    outline.successor[opposite >> 1] = NONE
+    for end in range(opposite, opposite + 2):
+        earlier = outline.first_end[outline.vertex[end]]
+        if earlier == end:
+            outline.first_end[outline.vertex[end]] = outline.next_end[end]
+            continue
+        while outline.next_end[earlier] != end:
+            earlier = outline.next_end[earlier]
+        outline.next_end[earlier] = outline.next_end[end]
+    return True
 
 
 @inline

@@ -83,7 +83,9 @@ def ear_cutter(rules: Rules) -> Callable[[Triangulation, Any], bool]:
                 # An ear that was blocked may have been freed by a cut that was not next to it.
                 cut_at_rescoring = cut
                 for _ in range(ring.size - cut):
-                    _set_score(ring, position, score(surface, ring, position))
+                    fresh = score(surface, ring, position)
+                    if fresh < math.inf:
+                        _set_score(ring, position, fresh)
                     position = ring.after[position]
                 continue
             else:

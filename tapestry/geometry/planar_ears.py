@@ -10,8 +10,16 @@ import math
 import numpy as np
 
 from raytracer.compiled import array, inline, kernel, nested, scalar, subroutine
-from tapestry.geometry.arrays import Indices, Ints
-from tapestry.geometry.boxtree import DONE, BoxTree, add_mark, enclosing_node, overlaps
+from tapestry.geometry.arrays import Indices
+from tapestry.geometry.boxtree import (
+    DONE,
+    BoxTree,
+    enclosing_node,
+    is_narrower,
+    is_within,
+    overlaps,
+    set_mark,
+)
 from tapestry.geometry.ears import NO_CENTRE, Ring, Rules, do_nothing, ear_cutter
 from tapestry.geometry.flipper import flip_edge, flip_to_delaunay
 from tapestry.geometry.halfedges import (
@@ -38,23 +46,21 @@ class PlanarRing(Ring):
     """A ring whose surface has z = 0 everywhere, and a tree built over those points."""
 
     tree: BoxTree = nested(BoxTree)
-    reflex_visits: Ints = array(np.int64)  # per vertex: how many of its corners are marked
     is_marked: Indices = array(np.uint32)  # per position
+    blocker: Indices = array(np.uint32)  # per position: the last vertex found in its ear
     patience: int = scalar(np.int64)
 
     def __init__(self, size: int, tree: BoxTree) -> None:
         super().__init__(centre=NO_CENTRE, tree=tree)
         self.reserve(size)
-        self.reflex_visits = np.zeros(len(tree.order), np.int64)
-        self.is_marked = np.zeros(size, np.uint32)
+        self.is_marked, self.blocker = np.zeros((2, size), np.uint32)
 
 
 @subroutine
 def _mark(ring: PlanarRing, position: int, is_reflex: bool) -> None:
     if ring.is_marked[position] != is_reflex:
         ring.is_marked[position] = is_reflex
-        ring.reflex_visits[ring.vertex[position]] += 1 if is_reflex else -1
-        add_mark(ring.tree, ring.vertex[position], 1 if is_reflex else -1)
+        set_mark(ring.tree, ring.vertex[position], is_reflex)
 
 
 @inline
@@ -80,7 +86,10 @@ def _score(surface: Triangulation, ring: PlanarRing, tip: int) -> float:
     if is_free:
         return _FREE
     if is_convex:
-        return squared_distance(a, c)
+        # A blocked ear is scored again and again, and mostly the same vertex is still in it.
+        blocker = ring.blocker[tip]
+        is_blocked = blocker != 0 and ring.patience > 0 and _blocks(surface, ring, tip, blocker)
+        return math.inf if is_blocked else squared_distance(a, c)
     return math.inf if ring.patience > 0 else 1e200 * (1.0 + squared_distance(a, c))
 
 
@@ -100,27 +109,34 @@ def _is_clear(surface: Triangulation, ring: PlanarRing, tip: int) -> bool:
         if tree.marks[node] == 0 or not overlaps(tree, node, low, high):
             node = tree.escape[node]
         elif tree.first_child[node] != DONE:
-            is_outside = (
+            is_outside = is_narrower(tree, node, low, high) and (
                 _is_right_of(tree, node, r, p)
                 or _is_right_of(tree, node, p, q)
                 or _is_right_of(tree, node, q, r)
             )
             node = tree.escape[node] if is_outside else tree.first_child[node]
         else:
-            for index in range(tree.begin[node], tree.end[node]):
+            for index in range(tree.begin[node], tree.begin[node] + tree.marks[node]):
                 v = tree.order[index]
-                s = point_of(surface, v)
-                in_box = (s[0] >= low[0]) & (s[0] <= high[0]) & (s[1] >= low[1]) & (s[1] <= high[1])
-                is_corner = _same(s, p) | _same(s, q) | _same(s, r)
-                if (
-                    in_box & (ring.reflex_visits[v] > 0) & (not is_corner)
-                    and orientation(surface, c, a, v) >= 0
-                    and orientation(surface, a, b, v) >= 0
-                    and orientation(surface, b, c, v) >= 0
-                ):
+                is_corner = (v == a) | (v == b) | (v == c)
+                is_suspect = is_within(point_of(surface, v), low, high) & (not is_corner)
+                if is_suspect and _blocks(surface, ring, tip, v):
+                    ring.blocker[tip] = v
                     return False
             node = tree.escape[node]
     return True
+
+
+@subroutine
+def _blocks(surface: Triangulation, ring: PlanarRing, tip: int, v: int) -> bool:
+    a, b, c = ring.vertex[ring.before[tip]], ring.vertex[tip], ring.vertex[ring.after[tip]]
+    (p, q, r), s = _corners(ring, tip), point_of(surface, v)
+    return bool(
+        (ring.tree.point_marks[v] > 0) & (not (_same(s, p) | _same(s, q) | _same(s, r)))
+        and orientation(surface, c, a, v) >= 0
+        and orientation(surface, a, b, v) >= 0
+        and orientation(surface, b, c, v) >= 0
+    )
 
 
 @inline

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from raytracer.compiled import array, inline, nested, scalar, subroutine
-from tapestry.geometry.arrays import Floats, Indices, Ints, signed
-from tapestry.geometry.boxtree import DONE, BoxTree, enclosing_node, overlaps
+from tapestry.geometry.arrays import Floats, Ints, signed
+from tapestry.geometry.boxtree import DONE, BoxTree, enclosing_node, overlaps, set_mark
 from tapestry.geometry.ears import NO_CENTRE, Ring, Rules, do_nothing, ear_cutter
 from tapestry.geometry.halfedges import Triangulation
 from tapestry.geometry.predicates import point_of
@@ -22,12 +22,11 @@ _DOUBLES, _IS_FLAT, _COVERS, _FOLDS = 1e4, 1e8, 1e12, 1e16
 
 
 class SpatialRing(Ring):
-    """Position i is vertex i of the surface, over which `tree` is built."""
+    """Position i is vertex i of the surface. `tree` is built over those, all marked."""
 
     tree: BoxTree = nested(BoxTree)
     beside: Floats = array(np.float64, 3)  # unit normal of the face across the edge to the next
     axis: Floats = array(np.float64, 3)  # one row: the side that the ring faces, or zero
-    is_left: Indices = array(np.uint32)
     name: Ints = array(np.int64)  # per position
     names: int = scalar(np.int64)
     taken: Ints = array(np.int64)  # the edges that exist, sorted, as low name * names + high name
@@ -37,7 +36,6 @@ class SpatialRing(Ring):
         self.reserve(size)
         self.tree.reserve(size)
         self.beside, self.name = np.empty((size, 3)), np.empty(size, np.int64)
-        self.is_left = np.zeros(size, np.uint32)
 
 
 @inline
@@ -99,13 +97,13 @@ def _covers(surface: Triangulation, ring: SpatialRing, tip: int, normal: Vector)
     node = enclosing_node(tree, tip, low, high)
     stop = tree.escape[node]
     while node != stop:
-        is_near = overlaps(tree, node, low, high)
+        is_near = tree.marks[node] > 0 and overlaps(tree, node, low, high)
         if is_near and tree.first_child[node] != DONE:
             node = tree.first_child[node]
             continue
-        for index in range(tree.begin[node], tree.end[node] if is_near else 0):
-            other = signed(tree.order[index])
-            if ring.is_left[other] & (other != before) & (other != tip) & (other != after):
+        for index in range(tree.marks[node] if is_near else 0):
+            other = signed(tree.order[tree.begin[node] + index])
+            if (other != before) & (other != tip) & (other != after):
                 p = point_of(surface, other)
                 u, v, w = subtract(a, p), subtract(b, p), subtract(c, p)
                 least = min(dot(cross(u, v), normal), dot(cross(v, w), normal))
@@ -125,7 +123,7 @@ def _always(surface: Triangulation, ring: SpatialRing, tip: int) -> bool:
 
 @inline
 def _retire(surface: Triangulation, ring: SpatialRing, tip: int) -> None:
-    ring.is_left[tip] = False
+    set_mark(ring.tree, tip, False)
     set_row(ring.beside, ring.before[tip], direction(_normal(surface, ring, tip)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from raytracer.compiled import kernel
 from tapestry.geometry.arrays import Bools, Floats, Ints
-from tapestry.geometry.boxtree import build_tree
+from tapestry.geometry.boxtree import build_tree, set_mark
 from tapestry.geometry.halfedges import BORDER, Triangulation, apex
 from tapestry.geometry.spatial_ears import SpatialRing, cut_spatial_ears, direction
 from tapestry.geometry.vectors import add, cross, row, set_row, subtract
@@ -100,11 +100,13 @@ def _cut_in_space(
             set_row(surface.points, position, offset)
             set_row(ring.beside, position, row(beside, start + position))
             ring.vertex[position] = ring.slots[position] = position
-            ring.outside[position], ring.is_left[position] = BORDER, True
+            ring.outside[position] = BORDER
             ring.name[position] = places[start + position]
         ring.size = size
         set_row(ring.axis, 0, direction(axis))
         build_tree(ring.tree, surface.points, size)
+        for position in range(size):
+            set_mark(ring.tree, position, True)
         cut_spatial_ears(surface, ring)
         for triangle in range(size - 2):
             for side in range(3):

@@ -15,6 +15,7 @@ from tapestry.geometry.arrays import MAX_COORDINATE, Floats, Ints, finite_rows, 
 from tapestry.geometry.boxtree import BoxTree, points_on_segments, tree_of
 from tapestry.geometry.bridges import NONE, Outline, bridge_and_chain
 from tapestry.geometry.halfedges import APEX, BORDER, Triangulation, link, twin
+from tapestry.geometry.places import number_places
 from tapestry.geometry.planar_ears import PlanarRing, cut_polygon, improve_shapes
 from tapestry.geometry.vectors import cross, row, subtract
 
@@ -33,29 +34,17 @@ def triangulate_polygon(rings: Iterable[ArrayLike]) -> Ints:
     no triangle is flat. An invalid one gets a best effort, which is empty if it has no area.
     """
     points, sizes = _join(rings)
-    ring_of = np.repeat(np.arange(len(sizes)), sizes)
-    following, ends = np.arange(1, len(points) + 1), np.cumsum(sizes)
-    following[ends[sizes > 0] - 1] = (ends - sizes)[sizes > 0]
     if sizes[0] < 3:
         return np.empty((0, 3), np.int64)
     flat = points if points.shape[1] == 2 else _flatten(points, sizes[0])
-    areas = _ring_areas(flat, following, ring_of, ends - sizes)
-
-    first, vertex_of = _distinct(flat)
     surface = Triangulation()
-    surface.points = np.zeros((len(first), 3))
-    surface.points[:, :2] = flat.take(first, axis=0)
-    is_backward = areas > 0
-    is_backward[0] = areas[0] < 0
-    is_reversed, heads = is_backward[ring_of], vertex_of[following]
-    edges = np.column_stack(
-        [np.where(is_reversed, heads, vertex_of), np.where(is_reversed, vertex_of, heads)]
-    )
-    tree = tree_of(surface.points)
-    tolerance = _TOUCHING * np.abs(points).max()
+    surface.points, first, vertex_of = number_places(flat)
+    edges, ring_of = np.empty((len(flat), 2), np.int64), np.repeat(np.arange(len(sizes)), sizes)
+    is_clockwise = _direct_edges(flat, sizes, vertex_of, edges)
+    tree, tolerance = tree_of(surface.points), _TOUCHING * np.abs(points).max()
     edges = _split_where_touched(tree, surface.points, edges, ring_of, first, tolerance)
-    triangles = first[_triangulate(surface, tree, _cancel_opposites(edges, len(first)))]
-    return np.ascontiguousarray(triangles[:, ::-1]) if is_backward[0] else triangles
+    triangles = _triangulate(surface, tree, edges)
+    return first.take(triangles.take([2, 1, 0], axis=1) if is_clockwise else triangles)
 
 
 def _join(rings: Iterable[ArrayLike]) -> tuple[Floats, Ints]:
@@ -67,7 +56,7 @@ def _join(rings: Iterable[ArrayLike]) -> tuple[Floats, Ints]:
         filled = [ring for ring in arrays if len(ring)] or [np.empty((0, 2))]
         points = real_array(np.concatenate(filled), "rings")
         if points.ndim == 2 and points.shape[1] in (2, 3) and (abs(points) <= MAX_COORDINATE).all():
-            return points, np.array([len(ring) for ring in arrays])
+            return points, np.array([len(ring) for ring in arrays], np.int64)
     except (ValueError, TypeError):
         pass
     # Checking ring by ring costs as much as triangulating, so it is only done to name the fault.
@@ -93,19 +82,24 @@ def _flatten(points: Floats, outline_size: int) -> Floats:
     return np.column_stack([(points * axis).sum(axis=1) for axis in axes])
 
 
-def _ring_areas(flat: Floats, following: Ints, ring_of: Ints, starts: Ints) -> Floats:
-    x, y = (flat[:, axis] - flat[:, axis][starts[ring_of]] for axis in range(2))
-    return np.bincount(ring_of, x * y[following] - y * x[following], len(starts)) / 2
-
-
-def _distinct(flat: Floats) -> tuple[Ints, Ints]:
-    """Number the places in order of x, then y. Return each one's first point, and the reverse."""
-    # Ranks make one integer key, which sorts several times as fast as `np.lexsort` does.
-    x, y = (np.unique(flat[:, axis], return_inverse=True)[1] for axis in range(2))
-    places, vertex_of = np.unique(x * len(flat) + y, return_inverse=True)
-    first = np.full(len(places), len(flat))
-    np.minimum.at(first, vertex_of, np.arange(len(flat)))
-    return first, vertex_of
+@kernel
+def _direct_edges(flat: Floats, sizes: Ints, vertex_of: Ints, edges: Ints) -> bool:
+    """Fill `edges` so that the inside is on their left. Return whether the outline is clockwise."""
+    begin, is_clockwise = 0, False
+    for ring in range(len(sizes)):
+        end, area = begin + sizes[ring], 0.0
+        for point in range(begin + 1, end - 1):
+            x, y = flat[begin, 0], flat[begin, 1]
+            area += (flat[point, 0] - x) * (flat[point + 1, 1] - y)
+            area -= (flat[point, 1] - y) * (flat[point + 1, 0] - x)
+        if ring == 0:
+            is_clockwise = area < 0
+        tail = int(is_clockwise if ring == 0 else area > 0)
+        for point in range(begin, end):
+            edges[point, tail] = vertex_of[point]
+            edges[point, 1 - tail] = vertex_of[point + 1 if point + 1 < end else begin]
+        begin = end
+    return is_clockwise
 
 
 def _split_where_touched(
@@ -115,23 +109,12 @@ def _split_where_touched(
     if not len(edge):
         return edges
     # A ring that only comes near itself is valid, and would lose the thin part between.
-    a, b = points[edges[edge, 0]], points[edges[edge, 1]]
-    is_on = ~np.cross(b - a, points[vertex] - a).any(axis=1)
+    a, b = points[edges[edge].T] - points[vertex]
+    is_on = a[:, 0] * b[:, 1] == a[:, 1] * b[:, 0]
     touches = is_on | (ring_of[first[vertex]] != ring_of[edge])
     edge, vertex = edge[touches], vertex[touches]
-    tails, heads = np.insert(edges[:, 0], edge + 1, vertex), np.insert(edges[:, 1], edge, vertex)
-    return np.column_stack([tails, heads])
-
-
-def _cancel_opposites(edges: Ints, vertices: int) -> Ints:
-    """Remove what bounds nothing: edges of no length, and pairs that run there and back."""
-    tails, heads = edges.T
-    keys = np.minimum(tails, heads) * vertices + np.maximum(tails, heads)
-    keys, kind = np.unique(keys, return_inverse=True)
-    surplus = np.bincount(kind, np.sign(heads - tails)).astype(np.int64)
-    low, high = np.divmod(np.repeat(keys, np.abs(surplus)), vertices)
-    rises = np.repeat(surplus > 0, np.abs(surplus))
-    return np.column_stack([np.where(rises, low, high), np.where(rises, high, low)])
+    # Edge (a, b) becomes (a, v) and (v, b).
+    return np.insert(edges.ravel(), np.repeat(2 * edge + 1, 2), np.repeat(vertex, 2)).reshape(-1, 2)
 
 
 def _triangulate(surface: Triangulation, tree: BoxTree, edges: Ints) -> Ints:
@@ -142,7 +125,7 @@ def _triangulate(surface: Triangulation, tree: BoxTree, edges: Ints) -> Ints:
     triangles = _cut_rings(surface, outline, PlanarRing(count, tree), len(edges))
     is_sound = np.empty(triangles, np.uint32)
     improve_shapes(surface, triangles, is_sound)
-    return surface.edges[: 3 * triangles, APEX].reshape(-1, 3).compress(is_sound, axis=0)
+    return surface.edges[: 3 * triangles].reshape(-1, 3, 2).compress(is_sound, axis=0)[..., APEX]
 
 
 @kernel
