@@ -4,19 +4,19 @@ import math
 from typing import Any
 
 from raytracer.compiled import inline
-from tapestry.geometry.arrays import Floats
+from tapestry.geometry.arrays import Floats, Floats32
 
 Real = Any
 Vector = tuple[Real, Real, Real]
 
 
 @inline
-def row(array: Floats, index: int) -> Vector:
+def row(array: Floats | Floats32, index: int) -> Vector:
     return array[index, 0], array[index, 1], array[index, 2]
 
 
 @inline
-def set_row(array: Floats, index: int, v: Vector) -> None:
+def set_row(array: Floats | Floats32, index: int, v: Vector) -> None:
     array[index, 0], array[index, 1], array[index, 2] = v
 
 

@@ -80,9 +80,10 @@ def reorder(state: MeshState) -> Ints:
     if state.bounded < triangles:
         forget_bounds(state)
     live = np.flatnonzero(new_triangle >= 0)
-    pending = new_triangle[state.unbounded.items[: state.unbounded.size]]
-    state.unbounded.clear()
-    state.unbounded.extend(pending[pending >= 0])
+    for work in (state.unbounded, state.reshaped):
+        pending = new_triangle[work.items[: work.size]]
+        work.clear()
+        work.extend(pending[pending >= 0])
     for bins in (state.balls, state.spheroids) if state.bounded else ():
         expiry = bins.expiry[live]
         bins.expiry[:triangles] = UNFILED

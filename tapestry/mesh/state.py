@@ -76,6 +76,9 @@ class MeshState(Struct):
     examined_in: Indices = array(np.uint32)  # per triangle, the last move that bounded it
     moves: int = scalar(np.int64)
 
+    logs_reshaped: bool = scalar(np.bool_)
+    reshaped: WorkList = nested(WorkList)  # triangles, for whoever set that flag to drain
+
     # Counts since the move began.
     examined: int = scalar(np.int64)
     removed: int = scalar(np.int64)
@@ -114,7 +117,13 @@ class MeshState(Struct):
         self.surface.reserve(vertices, 2 * vertices)
         self.bases.reserve(vertices)
         self.ring.reserve(vertices)
-        for per_triangle in (self.balls, self.spheroids, self.unbounded, self.doubtful):
+        for per_triangle in (
+            self.balls,
+            self.spheroids,
+            self.unbounded,
+            self.reshaped,
+            self.doubtful,
+        ):
             per_triangle.reserve(2 * vertices)
         self.frontier, self.frontier_sites = np.empty(vertices, np.uint32), np.empty((vertices, 3))
         self.projected = np.empty((vertices, 4), np.float32)
@@ -148,6 +157,8 @@ def note_new_shape(state: MeshState, triangle: int) -> None:
     """Record that a triangle's bound no longer describes it."""
     if triangle < state.bounded:
         enlist(state.unbounded, triangle, 0)
+    if state.logs_reshaped:
+        enlist(state.reshaped, triangle, 0)
 
 
 @inline

@@ -1,0 +1,54 @@
+"""Tell a jump in depth from a slope, and find samples that have slipped behind a nearer surface."""
+
+import math
+
+from raytracer.compiled import inline, subroutine
+from tapestry.display.notes import Notes, turned
+from tapestry.geometry.arrays import signed
+from tapestry.geometry.halfedges import origin, swing
+from tapestry.geometry.predicates import site
+from tapestry.geometry.vectors import cross, dot, subtract
+from tapestry.mesh.state import SAMPLE, MeshState, squared_depth
+
+# An edge is a cliff if a surface along it would be seen within 1 / STEEPEST radians of edge-on.
+STEEPEST = 10.0
+LEAST_JUMP = 0.01
+
+
+@inline
+def is_cliff(near: float, far: float, chord: float) -> bool:
+    """`near` and `far` are the nearness (1 / distance) of an edge's ends."""
+    return near - far > near * min(LEAST_JUMP + STEEPEST * chord, 0.5)
+
+
+@subroutine
+def is_buried(state: MeshState, notes: Notes, vertex: int, tune) -> bool:
+    """Whether nearer neighbours have closed around a sample since it was traced.
+
+    The mesh removes a vertex that overtakes an edge within one move. At a slower pace flips make
+    way for it instead, and it would show as a speck in the surface that hides it.
+    """
+    surface = state.surface
+    centre = site(surface, vertex)
+    nearness = 1 / math.sqrt(squared_depth(state, vertex))
+    age = turned(notes, vertex, centre)
+    edge = first = signed(surface.corner[vertex])
+    leading = previous = (0.0, 0.0, 0.0)
+    count = 0
+    while True:
+        neighbour = origin(surface, edge)
+        direction = site(surface, neighbour)
+        offset = subtract(direction, centre)
+        chord, other = (
+            math.sqrt(dot(offset, offset)),
+            1 / math.sqrt(squared_depth(state, neighbour)),
+        )
+        if state.kind[neighbour] == SAMPLE and is_cliff(other, nearness, chord):
+            slid = age * (other / nearness - 1)
+            if slid > tune[0] * chord:
+                if count and dot(centre, cross(previous, offset)) <= 0:
+                    return False  # a gap of half a turn: the sample is beside them, not among them
+                leading, previous, count = leading if count else offset, offset, count + 1
+        edge = swing(surface, edge)
+        if edge == first:
+            return count >= 3 and dot(centre, cross(previous, leading)) > 0

@@ -1,0 +1,60 @@
+"""What the walkthrough knows about each sample, beyond its point and the colour shown."""
+
+import math
+
+import numpy as np
+
+from raytracer.compiled import Struct, array, inline
+from tapestry.display.tone import LUMINANCE
+from tapestry.geometry.arrays import Floats32, Indices
+from tapestry.geometry.vectors import Vector, dot, row, squared_distance
+from tapestry.mesh.engine import Engine
+
+FRESH = 0.0  # `witness` of a sample traced since the last invalidation
+UNWITNESSED = 2.0  # the longest chord
+
+
+class Notes(Struct):
+    """One row per vertex slot of the mesh."""
+
+    traced: Floats32 = array(np.float32, 3)  # the mean colour of its visits, before filtering
+    visits: Floats32 = array(np.float32)
+    variance: Floats32 = array(np.float32)  # of one visit's luminance
+    noise: Floats32 = array(np.float32)  # that of the light it receives, smoothed over the mesh
+    albedo: Floats32 = array(np.float32, 3)
+    normal: Floats32 = array(np.float32, 3)  # zero if unknown
+    seen_along: Floats32 = array(np.float32, 3)  # the direction of its latest ray
+    drift: Floats32 = array(np.float32)  # how stale it gets for each radian that this turns
+    suspicion: Floats32 = array(np.float32)  # staleness caught from a contradicted neighbour
+    surprise: Floats32 = array(np.float32)  # how far its tone was from what the mesh had shown
+    witness: Floats32 = array(np.float32)  # chord to the nearest fresh sample; see relight.py
+    # The batch whose rays are on their way to this vertex, and to triangles 2v and 2v + 1.
+    claims: Indices = array(np.uint32, 3)
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__()
+        for field in self._fields:
+            engine.attach(self, field)
+
+
+@inline
+def luminance(color: Vector) -> float:
+    return dot(color, LUMINANCE)
+
+
+@inline
+def tone(color: Vector, exposure: float) -> Vector:
+    """Roughly what a screen shows, from 0 to about 1, so that differences are what the eye sees."""
+    return _shown(color[0] * exposure), _shown(color[1] * exposure), _shown(color[2] * exposure)
+
+
+@inline
+def _shown(exposed: float) -> float:
+    return math.sqrt(max(exposed, 0.0) / (1 + 0.5 * abs(exposed)))
+
+
+@inline
+def turned(notes: Notes, vertex: int, direction: Vector) -> float:
+    """The angle between the direction that a sample was traced in and the one it is seen in."""
+    angle = math.sqrt(squared_distance(direction, row(notes.seen_along, vertex)))
+    return angle if angle > 1e-6 else 0.0  # float32 rounding is no turn

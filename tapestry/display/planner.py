@@ -1,0 +1,156 @@
+"""Choose the next batch of rays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapestry.display.aim import DART, aim
+from tapestry.display.notes import Notes
+from tapestry.display.outlook import Outlook
+from tapestry.display.survey import VERTEX_CLAIM, Survey, judge_darts, judge_triangles
+from tapestry.display.tone import auto_exposure
+from tapestry.geometry.arrays import Floats, Ints
+from tapestry.mesh.base import far_away
+from tapestry.mesh.engine import Engine
+from tapestry.mesh.state import BASE, NO_VERTEX
+
+# For each ray of a batch:
+_SLICE = 24  # triangles of the round trip
+_RUNNERS_UP = 5
+_FEWEST_DARTS = 64
+
+TUNE = np.array(
+    [
+        0.5,
+        0.4,
+        0.05,
+        4,
+        0.02,
+        1,
+        0,
+        0.05,
+        0.3,
+        1,
+        1,
+        0.05,
+        1,
+        0.3,
+        0.2,
+        0.2,
+        0.1,
+        0.3,
+        0.55,
+        3,
+        0,
+        0,
+        0,
+        0.0,
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Rays from one eye. It holds no slots, so it stays good while the mesh moves on."""
+
+    number: int
+    eye: Floats
+    directions: Floats
+    revisited: Floats  # (n, 3) the point of the vertex that a ray traces again, or NaN
+    generation: int = 0  # of the scene: it goes up with each invalidation
+    twins: int = 0  # so many of the last rays repeat the first ones, to measure noise
+
+
+class Planner:
+    def __init__(self, engine: Engine, notes: Notes, outlook: Outlook) -> None:
+        self._engine = engine
+        self.survey = Survey(notes=notes, outlook=outlook, tune=TUNE)
+        engine.attach(self.survey, "looks")
+        engine.attach(self.survey, "looked_in")
+        engine.state.logs_reshaped = True
+        self._random = np.random.default_rng(0)
+        self._cursor = 0
+
+    def plan(self, rays: int) -> Batch:
+        """Return at most `rays` rays. Fewer than half means that little is left to gain."""
+        state, survey = self._engine.state, self.survey
+        survey.number += 1
+        if len(survey.buried.items) < len(state.kind):
+            survey.buried.reserve(len(state.kind))
+        directions, targets = np.empty((rays, 3)), np.empty(rays, np.int64)
+        darts, dart_gains = self._throw_darts(rays)
+        count = self._aim_at_bases(directions, targets)
+        for length in (_SLICE * max(rays, 256), 2 * state.slots):
+            ranked = self._rank(self._candidates(length), dart_gains, _RUNNERS_UP * rays)
+            count += aim(state, survey, *ranked, darts, directions[count:], targets[count:])
+            dart_gains[:] = 0
+            if 2 * count >= rays or length >= 2 * state.slots:
+                break
+        revisited = state.surface.points[targets[:count]]
+        revisited[targets[:count] == NO_VERTEX] = np.nan
+        buried = survey.buried.items[: survey.buried.size].astype(np.int64)
+        survey.buried.clear()
+        self._engine.remove(buried)
+        return Batch(survey.number, state.surface.eye.copy(), directions[:count], revisited)
+
+    def _throw_darts(self, rays: int) -> tuple[Floats, Floats]:
+        """Return about `rays` directions, one in each cell of a grid over the view, and their gains."""
+        state, outlook = self._engine.state, self.survey.outlook
+        half = np.array([outlook.half_width, outlook.half_height]) + outlook.reach
+        wanted = max(rays, _FEWEST_DARTS)
+        columns = min(math.ceil(math.sqrt(wanted * half[0] / half[1])), wanted)
+        lines = math.ceil(wanted / columns)
+        cells = np.indices((lines, columns))[::-1].transpose(1, 2, 0).astype(float)
+        cells[1::2] = cells[1::2, ::-1]  # back and forth, so that each walk is short
+        cells += self._random.uniform(0.1, 0.9, cells.shape)
+        flat = (2 * cells.reshape(-1, 2) / (columns, lines) - 1) * half
+        darts = flat @ outlook.axes[:2] + outlook.axes[2]
+        darts /= np.sqrt(np.einsum("ij,ij->i", darts, darts))[:, None]
+        view = 4 * math.asin(math.prod(half / np.hypot(1, half)))
+        self.survey.largest_area = view / len(darts)
+
+        gains, shown = np.empty(len(darts)), np.empty((len(darts), 3))
+        judge_darts(state, self.survey, darts, far_away(self._engine.eye), gains, shown)
+        outlook.exposure = auto_exposure(shown)
+        # Ties are broken at random, or a small budget would all go to one part of the view.
+        return darts, gains * self._random.uniform(0.9, 1.1, len(gains))
+
+    def _aim_at_bases(self, directions: Floats, targets: Ints) -> int:
+        """Base vertices show borrowed colours, so they get up to a quarter of the rays."""
+        state, survey = self._engine.state, self.survey
+        bases = state.bases.items[: state.bases.size].astype(np.int64)
+        claims = survey.notes.claims[:, VERTEX_CLAIM]
+        bases = bases[(state.kind[bases] >= BASE) & (claims[bases] <= survey.absorbed)]
+        if not len(bases):
+            return 0
+        toward = state.surface.points[bases] - state.surface.eye
+        toward /= np.linalg.norm(toward, axis=1, keepdims=True)
+        first = np.argsort(-toward @ survey.outlook.axes[2])[: -(-len(directions) // 4)]
+        directions[: len(first)], targets[: len(first)] = toward[first], bases[first]
+        claims[bases[first]] = survey.number
+        return len(first)
+
+    def _candidates(self, length: int) -> Ints:
+        state = self._engine.state
+        reshaped, triangles = state.reshaped, 2 * state.slots
+        reshaped.extend((self._cursor + np.arange(min(length, triangles))) % triangles)
+        self._cursor = (self._cursor + length) % triangles
+        candidates = reshaped.items[: reshaped.size].astype(np.int64)
+        reshaped.clear()
+        return candidates
+
+    def _rank(self, triangles: Ints, dart_gains: Floats, most: int) -> tuple[Ints, Ints]:
+        """Return the best triangles and darts, best first, and keep the triangles for next time."""
+        state = self._engine.state
+        gains, vertices = np.empty(len(triangles)), np.empty(len(triangles), np.int64)
+        judge_triangles(state, self.survey, triangles, gains, vertices)
+        gains = np.concatenate([gains, dart_gains])
+        triangles = np.concatenate([triangles, np.arange(len(dart_gains))])
+        vertices = np.concatenate([vertices, np.full(len(dart_gains), DART)])
+        best = np.flatnonzero(gains > 0)
+        if len(best) > most:
+            best = best[np.argpartition(-gains[best], most)[:most]]
+        best = best[np.argsort(-gains[best])]
+        state.reshaped.extend(triangles[best[vertices[best] != DART]])
+        return triangles[best], vertices[best]

@@ -1,0 +1,99 @@
+"""A sampler, a camera and a tapestry, stepped together."""
+
+import numpy as np
+
+from tapestry.display.camera import Camera, limits_for
+from tapestry.display.planner import TUNE
+from tapestry.display.raster import draw
+from tapestry.display.weaver import Weaver
+from tapestry.geometry.arrays import Floats32, whole_number
+from tapestry.mesh.engine import MoveStats
+from tapestry.mesh.tapestry import Delaunay, Tapestry
+from tapestry.samplers.protocol import Sampler
+
+_SMALLEST_BATCH = 512
+_LARGEST_BATCH = 1 << 16
+
+
+class Walkthrough:
+    """Keeps the picture of a moving camera as good as a small number of rays allows.
+
+    `delaunay` and `max_samples` are those of the `Tapestry`, whose limits follow the camera.
+    """
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        camera: Camera,
+        *,
+        delaunay: Delaunay = "exact",
+        max_samples: int | None = None,
+    ) -> None:
+        if not callable(getattr(sampler, "trace", None)):
+            kind = type(sampler).__name__
+            raise TypeError(f"a sampler needs a method trace(origins, directions); {kind} has none")
+        _check_camera(camera)
+        self.sampler = sampler
+        mesh = Tapestry(camera.eye, limits_for(camera), delaunay, max_samples=max_samples)
+        self._weaver = Weaver(mesh, camera)
+
+    @property
+    def mesh(self) -> Tapestry:
+        return self._weaver.mesh
+
+    @property
+    def camera(self) -> Camera:
+        """The camera of the latest step."""
+        return self._weaver.camera
+
+    @property
+    def rays_traced(self) -> int:
+        return self._weaver.rays
+
+    @property
+    def rays_dropped(self) -> int:
+        """Rays that came back with a NaN or negative value, and were left out."""
+        return self._weaver.dropped
+
+    @property
+    def converged(self) -> bool:
+        """Whether the latest step found that more rays would not improve this view."""
+        return self._weaver.converged
+
+    def step(self, camera: Camera, rays: int = 1000) -> MoveStats:
+        """Move to `camera`, then trace at most `rays` rays. The same calls give the same result."""
+        _check_camera(camera)
+        rays, weaver = whole_number(rays, "rays", 0), self._weaver
+        stats = weaver.follow(camera)
+        while rays and not weaver.converged:
+            # In batches, so that a large budget is spent on what the first rays reveal.
+            size = min(max(len(self.mesh) // 4, _SMALLEST_BATCH), _LARGEST_BATCH)
+            size = -(-rays // -(-rays // size))
+            batch = weaver.plan(size)
+            if count := len(batch.directions):
+                try:
+                    origins = np.tile(batch.eye, (count, 1))
+                    weaver.absorb(batch, self.sampler.trace(origins, batch.directions.copy()))
+                finally:
+                    weaver.abandon(batch)
+            rays = rays - count if 8 * count >= size else 0
+        return stats
+
+    def render(self) -> Floats32:
+        """Return the picture: (height, width, 3), linear RGB, top row first."""
+        self.mesh.move_to(self.camera.eye)  # in case the mesh was moved by itself
+        return draw(self._weaver.engine.state, self.camera, 2, TUNE)
+
+    def invalidate(self) -> None:
+        """Say that the scene or its light has changed. The picture stays until rays replace it."""
+        self._weaver.invalidate()
+
+
+def weaver_of(walk: Walkthrough) -> Weaver:
+    """For the packages of this project that trace in the background. Not public."""
+    return walk._weaver
+
+
+def _check_camera(camera: object) -> None:
+    if not isinstance(camera, Camera):
+        raise TypeError(f"camera must be a tapestry.Camera, not {type(camera).__name__}")

@@ -1,0 +1,164 @@
+"""The loop behind a walkthrough, in its three parts: follow the camera, plan rays, absorb them.
+
+Nothing here traces, so a caller may let other work go on between `plan` and `absorb`, and have
+several batches under way. They must come back in the order in which they were planned.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tapestry.display.absorb import Findings, record_contradictions, record_new, record_visits
+from tapestry.display.camera import Camera, limits_for
+from tapestry.display.denoise import relax
+from tapestry.display.noise_meter import NoiseMeter
+from tapestry.display.notes import FRESH, UNWITNESSED, Notes
+from tapestry.display.outlook import Outlook
+from tapestry.display.planner import TUNE, Batch, Planner
+from tapestry.geometry.arrays import Floats, Ints
+from tapestry.mesh.base import far_away
+from tapestry.mesh.engine import MoveStats
+from tapestry.mesh.state import NO_VERTEX, SAMPLE
+from tapestry.mesh.tapestry import Tapestry, engine_of
+from tapestry.samplers.protocol import Samples, checked_fields
+
+_SAME_DEPTH = 5e-3  # relative; renderers trace in float32, which is coarse at grazing angles
+_CONTRADICTED = 8.0  # the staleness of a sample whose neighbour turned out to be hidden or gone
+_MIRROR_DRIFT = 200.0
+_DARKEST_ALBEDO = 0.03  # added before dividing by it
+_RELAXATIONS = 24  # for each ray of a noisy sampler
+_DENOISE = np.array([20, 2, 1, 0.7, 8, 2.0])
+
+
+class Weaver:
+    def __init__(self, mesh: Tapestry, camera: Camera) -> None:
+        self.mesh, self.camera = mesh, camera
+        self.engine = engine_of(mesh)
+        self.notes, self.outlook = Notes(self.engine), Outlook()
+        self.rays = self.dropped = 0
+        self.converged = False  # a search of the whole mesh found no ray worth tracing
+        self._planner = Planner(self.engine, self.notes, self.outlook)
+        self._meter = NoiseMeter()
+        self._generation = self._noted_until = self._relax_cursor = 0
+        self._noisy = False
+        self.outlook.follow(camera, camera)
+
+    def follow(self, camera: Camera) -> MoveStats:
+        """Move the mesh to the camera, and let its limits follow a zoom or a resize."""
+        if camera != self.camera:
+            self.converged = False
+        if (camera.fov, camera.size) != (self.camera.fov, self.camera.size):
+            self.mesh.limits = limits_for(camera)
+        outlook = self.outlook
+        outlook.follow(camera, self.camera)
+        self.camera = camera
+        self.engine.gaze = tuple(camera.axes[2].tolist())
+        self.engine.cos_view = 1 / math.hypot(1, outlook.half_width, outlook.half_height)
+        return self.mesh.move_to(camera.eye)
+
+    def plan(self, rays: int) -> Batch:
+        """Choose at most `rays` rays. Each batch must be absorbed, or else `abandon`ed."""
+        self._adopt_strangers()
+        twins = self._meter.twins_wanted(rays)
+        batch = self._planner.plan(rays - twins)
+        twins = min(twins, len(batch.directions))
+        settled = self._planner.survey.absorbed == batch.number - 1
+        self.converged = settled and not len(batch.directions)
+        if self.converged:
+            self.abandon(batch)
+        directions = np.concatenate([batch.directions, batch.directions[:twins]])
+        return replace(batch, directions=directions, generation=self._generation, twins=twins)
+
+    def abandon(self, batch: Batch) -> None:
+        """Let later batches aim where this one and all before it did."""
+        survey = self._planner.survey
+        survey.absorbed = max(survey.absorbed, batch.number)
+
+    def absorb(self, batch: Batch, samples: Samples) -> None:
+        """Take in what a batch's rays found. The eye may have moved since it was planned."""
+        self.abandon(batch)
+        fields, usable = checked_fields(samples, len(batch.directions))
+        self.rays += len(usable)
+        self.dropped += int(np.count_nonzero(~usable))
+        found = self._findings(batch, fields, usable)
+        rays = np.flatnonzero(usable[: len(batch.revisited)])
+        far = far_away(tuple(batch.eye.tolist()))
+        distance = np.minimum(fields["distance"], far)
+
+        state = self.engine.state
+        again = rays[~np.isnan(batch.revisited[rays, 0])]
+        slots = self.engine.find(batch.revisited[again])
+        again, slots = again[slots != NO_VERTEX], slots[slots != NO_VERTEX]
+        expected = np.linalg.norm(batch.revisited[again] - batch.eye, axis=1)
+        same = np.abs(distance[again] - expected) <= _SAME_DEPTH * expected
+        same &= state.kind[slots] == SAMPLE
+        if not found.outdated:
+            record_visits(state, self.notes, found, again[same], slots[same])
+            self._relax(slots[same], 0)
+        gone = slots[~same & (state.kind[slots] == SAMPLE)]  # insertion displaces base vertices
+        record_contradictions(state, self.notes, gone, _CONTRADICTED)
+        self.engine.remove(gone)
+
+        rays = np.setdiff1d(rays, again[same], assume_unique=True)
+        points = batch.eye + batch.directions[rays] * distance[rays, None]
+        slots = self.engine.insert(points, found.color[rays])
+        self._noted_until = state.clock
+        record_new(state, self.notes, found, rays, slots)
+        self._relax(slots, _RELAXATIONS * len(usable))
+
+    def invalidate(self) -> None:
+        """Mark every sample stale. Each keeps its colour until a ray says otherwise."""
+        slots = self.engine.state.slots
+        self._adopt_strangers()
+        self.notes.traced[:slots] = self.engine.state.colors[:slots]
+        self.notes.witness[:slots] = UNWITNESSED
+        self._generation += 1
+        self.converged = False
+
+    def _findings(self, batch: Batch, fields: dict[str, Floats], usable: np.ndarray) -> Findings:
+        count, color = len(usable), np.where(usable[:, None], fields["color"], 0.0)
+        variance = self._meter.variance(color, usable, batch.twins, fields.get("variance"))
+        self._noisy = self._noisy or bool(variance.any())
+        gloss = fields.get("gloss")
+        return Findings(
+            direction=batch.directions,
+            color=color,
+            albedo=fields["albedo"] + _DARKEST_ALBEDO
+            if "albedo" in fields
+            else np.ones((count, 3)),
+            normal=fields.get("normal", np.zeros((count, 3))).clip(-1, 1),
+            variance=variance,
+            drift=np.full(count, TUNE[17])
+            if gloss is None
+            else TUNE[17] + _MIRROR_DRIFT * gloss**2,
+            knows_gloss=gloss is not None,
+            outdated=batch.generation != self._generation,
+            exposure=self.outlook.exposure,
+        )
+
+    def _relax(self, first: Ints, others: int) -> None:
+        """Filter the given vertices, then the next `others` of a round trip through the mesh."""
+        if self._noisy:
+            state = self.engine.state
+            trip = (self._relax_cursor + np.arange(others)) % state.slots
+            self._relax_cursor = (self._relax_cursor + others) % state.slots
+            relax(state, self.notes, np.concatenate([first, first, trip]), _DENOISE)
+
+    def _adopt_strangers(self) -> None:
+        """Start notes for samples that were put into the mesh directly."""
+        state, notes = self.engine.state, self.notes
+        if state.clock == self._noted_until:
+            return
+        strangers = np.flatnonzero(state.born[: state.slots] > self._noted_until)
+        toward = state.surface.points[strangers] - state.surface.eye
+        notes.seen_along[strangers] = toward / (np.linalg.norm(toward, axis=1)[:, None] + 1e-300)
+        notes.traced[strangers], notes.witness[strangers] = state.colors[strangers], FRESH
+        for field in (notes.variance, notes.noise, notes.normal, notes.suspicion, notes.surprise):
+            field[strangers] = 0.0
+        notes.visits[strangers], notes.albedo[strangers], notes.drift[strangers] = (
+            1.0,
+            1.0,
+            TUNE[17],
+        )
+        self._noted_until, self.converged = state.clock, False
