@@ -1,6 +1,6 @@
 """Number the distinct points of a plane in the order of a sweep, by x and then by y.
 
-numpy sorts plain integers ten times as fast as it does `lexsort`. So it sorts the leading bits of
+numpy sorts plain integers much faster than it does `lexsort`. So it sorts the leading bits of
 x with the index packed behind them, and a kernel puts right the runs in which those bits tie.
 """
 
