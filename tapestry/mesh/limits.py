@@ -31,7 +31,7 @@ class Limits:
             object.__setattr__(self, field.name, float(value))
         self._require("min_edge", SMALLEST_EDGE, LARGEST_MIN_EDGE, "")
         self._require("min_separation", 1e-9, self.min_edge, " (at most min_edge)")
-        least = BASE_DIAMETER + 2 * self.min_edge
+        least = round(BASE_DIAMETER + 2 * self.min_edge, 12)
         self._require("max_edge", least, 1.5, f" (at least {BASE_DIAMETER} + 2 × min_edge)")
 
     def _require(self, name: str, least: float, most: float, reason: str) -> None:

@@ -11,7 +11,7 @@ from tapestry.geometry.worklist import enlist, pop
 from tapestry.mesh.bins import UNFILED, file_triangle
 from tapestry.mesh.bounds import DELAUNAY, SHAPE, measure_bounds
 from tapestry.mesh.removal import remove_vertex
-from tapestry.mesh.state import BATCH, SAMPLE, MeshState, release_slot
+from tapestry.mesh.state import BASE, BATCH, FREE, MeshState
 
 
 @kernel
@@ -65,7 +65,7 @@ def _hidden_vertex(state: MeshState, triangle: int, eye: Vector, reach: float) -
         if depth > most:
             farthest, most = vertex, depth
     # A vertex that the eye brushes past, or a base vertex afloat in the air, hides nothing real.
-    return nearest if least <= reach or state.kind[nearest] != SAMPLE else farthest
+    return nearest if least <= reach or state.kind[nearest] >= BASE else farthest
 
 
 @kernel
@@ -113,9 +113,18 @@ def clear_backward(state: MeshState, eye: Vector) -> bool:
 
 @kernel
 def drop_hidden(state: MeshState, eye: Vector) -> None:
-    """Ahead of a rebuild, free the samples that a backward triangle shows to be hidden."""
+    """Ahead of a rebuild, mark as free what is seen only from behind, or has gone behind an edge."""
+    surface, shown = state.surface, state.doubtful
+    while shown.size:
+        pop(shown)
     for triangle in range(2 * state.slots):
-        if not is_vacant(state.surface, triangle) and not _faces(state, triangle, eye):
-            vertex = _hidden_vertex(state, triangle, eye, 0.0)
-            if state.kind[vertex] == SAMPLE:
-                release_slot(state, vertex)
+        if is_vacant(surface, triangle):
+            continue
+        if _faces(state, triangle, eye):
+            for vertex in vertices_of(surface, triangle):
+                enlist(shown, vertex, 0)
+        else:
+            state.kind[_hidden_vertex(state, triangle, eye, 0.0)] = FREE
+    for vertex in range(state.slots):
+        if not shown.flags[vertex]:
+            state.kind[vertex] = FREE
