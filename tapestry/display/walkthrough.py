@@ -8,7 +8,7 @@ from tapestry.display.raster import draw
 from tapestry.display.weaver import Weaver
 from tapestry.geometry.arrays import Floats32, whole_number
 from tapestry.mesh.engine import MoveStats
-from tapestry.mesh.tapestry import Delaunay, Tapestry
+from tapestry.mesh.tapestry import Delaunay, Sweep, Tapestry
 from tapestry.samplers.protocol import Sampler
 
 _SMALLEST_BATCH = 512
@@ -18,7 +18,7 @@ _LARGEST_BATCH = 1 << 16
 class Walkthrough:
     """Keeps the picture of a moving camera as good as a small number of rays allows.
 
-    `delaunay` and `max_samples` are those of the `Tapestry`, whose limits follow the camera.
+    `delaunay`, `sweep` and `max_samples` are those of the mesh, whose limits follow the camera.
     """
 
     def __init__(
@@ -27,6 +27,7 @@ class Walkthrough:
         camera: Camera,
         *,
         delaunay: Delaunay = "exact",
+        sweep: Sweep = "auto",
         max_samples: int | None = None,
     ) -> None:
         if not callable(getattr(sampler, "trace", None)):
@@ -34,7 +35,7 @@ class Walkthrough:
             raise TypeError(f"a sampler needs a method trace(origins, directions); {kind} has none")
         _check_camera(camera)
         self.sampler = sampler
-        mesh = Tapestry(camera.eye, limits_for(camera), delaunay, max_samples=max_samples)
+        mesh = Tapestry(camera.eye, limits_for(camera), delaunay, sweep, max_samples=max_samples)
         self._weaver = Weaver(mesh, camera)
 
     @property

@@ -1,0 +1,75 @@
+"""The `tapestry` command. Each module here that names a command has `add_arguments` and `run`.
+
+They import numba and OpenGL only inside `run`, so that `--help` and usage errors are instant.
+"""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+_COMMANDS = ("render", "replay", "repair")
+_INTERRUPTED = 130  # what a shell reports for Ctrl-C
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares it.
+        super().__init__(allow_abbrev=False, **settings)
+        # Before Python 3.13, argparse takes -1e3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
+        from importlib.metadata import version
+
+        print("tapestry", version("tapestry-mesh"))
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="tapestry", description="Walk through slow renderers.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in _COMMANDS:
+        module = import_module(f"tapestry.cli.{name}")
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    parser = build_parser()
+    options = parser.parse_args(arguments)
+    if "run" not in options:
+        parser.print_help()
+        return 0
+    from tapestry.cli.progress import say
+
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+        try:
+            status = int(options.run(options))
+            sys.stdout.flush()
+            return status
+        except KeyboardInterrupt:
+            say("interrupted")
+            return _INTERRUPTED
+        except BrokenPipeError:
+            # The reader has gone, as `head` does. Python would complain again on its way out.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except MemoryError:
+            say("out of memory; try a smaller --size, or fewer rays or samples")
+        except (ValueError, OSError) as error:
+            say(str(error))
+        return 1

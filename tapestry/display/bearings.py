@@ -1,0 +1,140 @@
+"""Guess what a scene file does not say: which way is up, and how long a metre is.
+
+Bounds say little, since one ground plane or sky dome can set them. So everything here is judged
+from landmarks: points on the triangles, chosen so that detail counts for more than bare area.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from raytracer.scene import Scene
+from tapestry.geometry.arrays import Bools, Floats
+
+# Origins and unit directions, (n, 3) each, to the distance of the first surface or inf.
+Distances = Callable[[Floats, Floats], Floats]
+
+EYE_HEIGHT = 1.6  # metres
+_LEVEL = 0.995  # the cosine within which a triangle counts as level
+_UNITS = np.array([1.0, 1 / 0.0254, 100.0, 1000.0])  # metres, inches, centimetres, millimetres
+_USUAL_HEADROOM = 3.5  # metres
+_LANDMARKS = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A scene's triangles of positive area, and where most of its detail lies."""
+
+    corners: Floats  # (t, 3, 3)
+    normals: Floats  # (t, 3), by winding
+    areas: Floats  # (t,)
+    landmarks: Floats  # (n, 3)
+    core: Floats  # (2, 3) the lowest and highest corner of a box around most landmarks
+
+    @property
+    def size(self) -> float:
+        return math.dist(*self.core)
+
+
+def lay_out(scene: Scene) -> Layout:
+    corners = scene.vertices[scene.triangles]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    areas = np.linalg.norm(normals, axis=1) / 2
+    real = areas > 0
+    if not real.any():
+        raise ValueError("every triangle of the scene has zero area, so there is nothing to see")
+    corners, areas = corners[real], areas[real]
+    # No triangle counts for more than one that is large for this scene.
+    weights = np.sqrt(np.minimum(areas, np.quantile(areas, 0.9, method="lower")))
+    landmarks = _scatter(corners, weights)
+    reach = np.linalg.norm(landmarks - np.median(landmarks, axis=0), axis=1)
+    landmarks = landmarks[reach <= 3 * np.median(reach)]  # the rest are distant scenery
+    core = np.quantile(landmarks, [0.01, 0.99], axis=0)
+    return Layout(corners, normals[real] / (2 * areas[:, None]), areas, landmarks, core)
+
+
+def find_up(layout: Layout) -> Floats:
+    """Return +Y or +Z, the two that modellers use. +Y wins unless the evidence is against it."""
+    return np.eye(3)[2 if _uprightness(layout, 2) > _uprightness(layout, 1) + 0.1 else 1]
+
+
+def _uprightness(layout: Layout, axis: int) -> float:
+    low, high = layout.core[:, axis]
+    span = max(high - low, 1e-3 * layout.size)
+    level = np.abs(layout.normals[:, axis]) > _LEVEL
+    heights, shares = layout.corners[level, 0, axis], layout.areas[level] / layout.areas.sum()
+    if shares.sum() < 0.03:
+        return 0.0  # nothing like a floor
+    # Things have floors more often than ceilings, gather near the floor, and are built on zero.
+    grounded = (
+        shares[heights < low + 0.15 * span].sum() - shares[heights > high - 0.15 * span].sum()
+    )
+    settled = 0.5 - (np.median(layout.landmarks[:, axis]) - low) / span
+    on_zero = shares[np.abs(heights) < 0.015 * span].sum() * (low > -0.3 * span)
+    return float(0.5 * grounded + 0.7 * settled + min(10 * on_zero, 0.5))
+
+
+@dataclass(frozen=True, eq=False)
+class Footholds:
+    """Points on floors near the landmarks."""
+
+    points: Floats  # (n, 3)
+    headroom: Floats  # (n,) inf under the open sky
+    width: Floats  # (n,) of the space that it was found in
+    # (n,) the level area at its height, as a share of the most at any foothold's
+    floor_share: Floats
+    faces_up: Bools  # (n,) by winding; the floor inside a solid does not
+
+
+def find_footholds(layout: Layout, up: Floats, distances: Distances) -> Footholds:
+    """Step from each landmark part of the way to the next wall, and drop to the floor."""
+    random, count = np.random.default_rng(1), len(layout.landmarks)
+    ways = np.cross(random.normal(size=(count, 3)), up)
+    ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+    starts = layout.landmarks + 1e-3 * layout.size * (ways + up)
+    width = distances(starts, ways)
+    width = np.where(np.isfinite(width), np.minimum(width, 4 * layout.size), layout.size / 2)
+    starts += (width * random.uniform(0.1, 0.9, count))[:, None] * ways
+    upward = np.tile(up, (count, 1))
+    drop, rise = distances(starts, -upward), distances(starts, upward)
+
+    tilt = layout.normals @ up
+    level = np.flatnonzero(np.abs(tilt) > _LEVEL)
+    level = level[np.argsort(layout.corners[level, 0] @ up)]
+    window = starts @ up - drop + 1e-3 * layout.size * np.array([[-1], [1]])
+    first, last = np.searchsorted(layout.corners[level, 0] @ up, window)
+    total, upturned = (
+        np.append(0.0, np.cumsum(layout.areas[level] * share)) for share in (1.0, tilt[level] > 0)
+    )
+    area = total[last] - total[first]
+    found = area > 0.02 * layout.areas.sum()
+    return Footholds(
+        points=starts[found] - drop[found, None] * up,
+        headroom=(drop + rise)[found],
+        width=width[found],
+        floor_share=area[found] / area[found].max(initial=0.0),
+        faces_up=(upturned[last] - upturned[first] > 0.3 * area)[found],
+    )
+
+
+def find_scale(layout: Layout, up: Floats, distances: Distances) -> float:
+    """Return the scene's units in a metre: whichever makes its rooms about as high as rooms are."""
+    floors = find_footholds(layout, up, distances)
+    covered, weights = np.isfinite(floors.headroom), floors.width**2
+    if weights[covered].sum() > 0.05 * weights.sum():
+        heights = floors.headroom[covered]
+        height = float(np.quantile(heights, 0.5, weights=weights[covered], method="inverted_cdf"))
+    else:
+        height = max(abs(float((layout.core[1] - layout.core[0]) @ up)), 0.02 * layout.size)
+    misfits = np.abs(np.log(height / _UNITS / _USUAL_HEADROOM))
+    unit = float(_UNITS[misfits.argmin()])
+    return unit if 2 <= height / unit <= 20 else height / _USUAL_HEADROOM
+
+
+def _scatter(corners: Floats, weights: Floats) -> Floats:
+    """Return random points on triangles, always the same ones."""
+    random = np.random.default_rng(0)
+    chosen = random.choice(len(corners), _LANDMARKS, p=weights / weights.sum())
+    return np.einsum("nc,ncx->nx", random.dirichlet((1, 1, 1), _LANDMARKS), corners[chosen])
