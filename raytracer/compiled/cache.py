@@ -23,7 +23,8 @@ _IMPORT = re.compile(rb"^from ((?:tapestry|raytracer)[\w.]*) import (\([^)]*\)|.
 def cache_folder() -> Path | None:
     """Return where this installation keeps compiled code, or None if that is not writable."""
     base = os.environ.get("TAPESTRY_CACHE_DIR") or platformdirs.user_cache_dir("tapestry")
-    variant = hashlib.sha256(f"{_ROOT} {config.BOUNDSCHECK}".encode()).hexdigest()[:12]
+    checked = vars(config)["BOUNDSCHECK"]
+    variant = hashlib.sha256(f"{_ROOT} {checked}".encode()).hexdigest()[:12]
     folder = Path(base) / "kernels" / variant
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -81,7 +82,7 @@ class _Locator(caching._CacheLocator):
 
 
 class _Implementation(caching.CompileResultCacheImpl):
-    _locator_classes = [_Locator]  # noqa: RUF012
+    _locator_classes: Any = [_Locator]  # noqa: RUF012
 
 
 class _Cache(caching.FunctionCache):

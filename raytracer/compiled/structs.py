@@ -170,7 +170,7 @@ def _unbox(kind: _StructType, instance: Any, call: Any) -> NativeValue:
 class _Attributes(AttributeTemplate):
     key = _StructType
 
-    def generic_resolve(self, kind: _StructType, name: str) -> types.Type | None:
+    def generic_resolve(self, kind: _StructType, name: str) -> Any:  # type: ignore[override]
         return kind.fields[name][1] if name in kind.fields else None
 
 

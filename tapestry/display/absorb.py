@@ -15,6 +15,7 @@ from tapestry.geometry.worklist import enlist
 from tapestry.mesh.state import NO_VERTEX, SAMPLE, MeshState
 
 _NOTICEABLE = 0.05  # a difference in tone
+_LINGERING = 0.4
 _DARK = 0.01  # of the brightness that is shown as white
 
 
@@ -41,6 +42,7 @@ def _overwrite(state: MeshState, notes: Notes, found: Findings, ray: int, vertex
     set_row(notes.seen_along, vertex, row(found.direction, ray))
     notes.visits[vertex], notes.variance[vertex] = 1.0, found.variance[ray]
     notes.noise[vertex] = found.variance[ray] / luminance(row(found.albedo, ray)) ** 2
+    notes.texture[vertex] = notes.noise[vertex]
     notes.suspicion[vertex], notes.drift[vertex] = 0.0, found.drift[ray]
     notes.witness[vertex] = UNWITNESSED if found.outdated else FRESH
 
@@ -94,11 +96,14 @@ def record_visits(state: MeshState, notes: Notes, found: Findings, rays: Ints, s
         if variance > 0 and stale < 1:
             _accumulate(state, notes, found, ray, vertex, notes.visits[vertex] * (1 - stale))
             continue
-        _overwrite(state, notes, found, ray, vertex)
+        # A stale region is patchy, so suspicion outlives a few samples that happen to be right.
+        lingering = _LINGERING * notes.suspicion[vertex]
         explained = (luminance(color) - luminance(old)) ** 2 < 9 * variance
         doubt = 0.0 if explained else _difference(found, color, old) / _NOTICEABLE
+        _overwrite(state, notes, found, ray, vertex)
         if doubt > 1 and not found.knows_gloss:
             notes.drift[vertex] = max(notes.drift[vertex], min(doubt / (angle + 1e-9), 100.0))
+        doubt = max(doubt, lingering)
         cast_doubt(state, notes, vertex, doubt if doubt > 1 else 0.0, angle)
 
 

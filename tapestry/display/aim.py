@@ -3,15 +3,27 @@
 import math
 
 from raytracer.compiled import inline, kernel
-from tapestry.display.survey import SPLITTABLE, VERTEX_CLAIM, Survey
-from tapestry.geometry.arrays import Floats, Ints
-from tapestry.geometry.halfedges import apex, triangle_of, twin, vertices_of
+from tapestry.display.survey import VERTEX_CLAIM, Survey, direction_of, stalest_corner, tone_of
+from tapestry.geometry.arrays import Floats, Ints, signed
+from tapestry.geometry.halfedges import ALL_EDGES, origin, swing, triangle_of, twin, vertices_of
 from tapestry.geometry.predicates import site
-from tapestry.geometry.vectors import Vector, add, row, scale, set_row, squared_distance, unit
-from tapestry.mesh.state import NO_VERTEX, MeshState, random_below
+from tapestry.geometry.vectors import (
+    Vector,
+    add,
+    cross,
+    row,
+    scale,
+    set_row,
+    squared_distance,
+    subtract,
+    unit,
+)
+from tapestry.geometry.worklist import enlist
+from tapestry.mesh.state import NO_VERTEX, MeshState
 
 DART = -2  # in place of a vertex: the "triangle" is a row of the darts
-_TRIES = 4
+# Contrast may be real, or come from stale colours among fresh ones. A spot check finds out.
+_SPOT_CHECK_EVERY = 32
 
 
 @kernel
@@ -33,6 +45,8 @@ def aim(
         triangle, vertex = triangles[index], vertices[index]
         if count == len(directions):
             break
+        if vertex == NO_VERTEX and index % _SPOT_CHECK_EVERY == 0:
+            vertex = stalest_corner(state, survey, triangle)
         if vertex == DART:
             direction, vertex = row(darts, triangle), NO_VERTEX
         elif vertex != NO_VERTEX:
@@ -43,9 +57,7 @@ def aim(
         elif claims[triangle >> 1, triangle & 1] > survey.absorbed:
             continue
         else:
-            found, direction = _place(state, survey, triangle)
-            if not found:
-                continue
+            direction = _place(state, survey, triangle)
         set_row(directions, count, direction)
         targets[count] = vertex
         count += 1
@@ -53,33 +65,44 @@ def aim(
 
 
 @inline
-def _place(state: MeshState, survey: Survey, triangle: int) -> tuple[bool, Vector]:
-    """Choose a direction near the middle of the edge that hides the most, clear of all vertices."""
-    surface, looks, tune = state.surface, survey.looks, survey.tune
+def _place(state: MeshState, survey: Survey, triangle: int) -> Vector:
+    """Choose a direction near the middle of the edge that hides the most."""
+    surface, looks = state.surface, survey.looks
     corners = vertices_of(surface, triangle)
     side, most = 0, -1.0
     for candidate in range(3):
         p, q = looks[corners[(candidate + 1) % 3]], looks[corners[(candidate + 2) % 3]]
-        chord = squared_distance((p[0], p[1], p[2]), (q[0], q[1], q[2]))
-        contrast = math.sqrt(squared_distance((p[3], p[4], p[5]), (q[3], q[4], q[5])))
-        roomy = chord > (SPLITTABLE * state.angles.min_chord) ** 2
-        if roomy and chord * (tune[14] + contrast) > most:
-            side, most = candidate, chord * (tune[14] + contrast)
-    beyond = twin(surface, 3 * triangle + side)
+        contrast = math.sqrt(squared_distance(tone_of(p), tone_of(q)))
+        hidden = squared_distance(direction_of(p), direction_of(q)) * (0.2 + contrast)
+        if hidden > most:
+            side, most = candidate, hidden
+    for claimed in (triangle, triangle_of(twin(surface, 3 * triangle + side))):
+        survey.notes.claims[claimed >> 1, claimed & 1] = survey.number
+    if not state.exact:
+        enlist(surface.unchecked, triangle, ALL_EDGES)  # or its circle may never be empty
+
     a, b = site(surface, corners[(side + 1) % 3]), site(surface, corners[(side + 2) % 3])
-    c, d = site(surface, corners[side]), site(surface, apex(surface, beyond))
-    for attempt in range(_TRIES):
-        along = 0.5 + tune[15] * (random_below(state, 1024) / 1024 - 0.5)
-        toward = d if attempt & 1 else c
-        inward = tune[16] + 0.1 * attempt
-        direction = unit(
-            add(scale(add(scale(a, along), scale(b, 1 - along)), 1 - inward), scale(toward, inward))
-        )
-        nearest = 4.0
-        for other in (a, b, c, d):
-            nearest = min(nearest, squared_distance(direction, other))
-        if nearest > (1.02 * state.angles.min_chord) ** 2:
-            for claimed in (triangle, triangle_of(beyond)):
-                survey.notes.claims[claimed >> 1, claimed & 1] = survey.number
-            return True, direction
-    return False, a
+    c = site(surface, corners[side])
+    # A little off the edge, or bisection would line samples up.
+    direction = unit(add(scale(add(a, b), 0.45), scale(c, 0.1)))
+    if _has_room(state, direction, corners[side]):
+        return direction
+    return unit(cross(subtract(b, a), subtract(c, a)))  # the centre of its empty circle
+
+
+@inline
+def _has_room(state: MeshState, direction: Vector, vertex: int) -> bool:
+    """Walk from a vertex to the one nearest `direction`, and see if that is far enough away."""
+    surface = state.surface
+    least = squared_distance(site(surface, vertex), direction)
+    edge = first = signed(surface.corner[vertex])
+    while True:
+        neighbour = origin(surface, edge)
+        chord = squared_distance(site(surface, neighbour), direction)
+        if chord < least:
+            least = chord
+            edge = first = signed(surface.corner[neighbour])
+            continue
+        edge = swing(surface, edge)
+        if edge == first:
+            return least > (1.02 * state.angles.min_chord) ** 2

@@ -33,11 +33,14 @@ class Camera:
             raise ValueError(f"fov must be between 0.01 and 179 degrees, not {fov!r}")
         if np.shape(size) != (2,):
             raise ValueError(f"size must be (width, height), not {size!r}")
-        self._fov = float(fov)
-        self._size = whole_number(size[0], "width", 1), whole_number(size[1], "height", 1)
+        self._fov: float = float(fov)
+        self._size: tuple[int, int] = (
+            whole_number(size[0], "width", 1),
+            whole_number(size[1], "height", 1),
+        )
         if math.prod(self._size) > MOST_PIXELS:
             raise ValueError(f"a picture has at most {MOST_PIXELS:,} pixels, not {size!r}")
-        self._axes = _axes(self._target - self._eye, self._up)
+        self._axes: Floats = _axes(self._target - self._eye, self._up)
         for values in (self._eye, self._target, self._up, self._axes):
             values.flags.writeable = False
 

@@ -22,7 +22,7 @@ def is_cliff(near: float, far: float, chord: float) -> bool:
 
 
 @subroutine
-def is_buried(state: MeshState, notes: Notes, vertex: int, tune) -> bool:
+def is_buried(state: MeshState, notes: Notes, vertex: int) -> bool:
     """Whether nearer neighbours have closed around a sample since it was traced.
 
     The mesh removes a vertex that overtakes an edge within one move. At a slower pace flips make
@@ -43,12 +43,11 @@ def is_buried(state: MeshState, notes: Notes, vertex: int, tune) -> bool:
             math.sqrt(dot(offset, offset)),
             1 / math.sqrt(squared_depth(state, neighbour)),
         )
-        if state.kind[neighbour] == SAMPLE and is_cliff(other, nearness, chord):
-            slid = age * (other / nearness - 1)
-            if slid > tune[0] * chord:
-                if count and dot(centre, cross(previous, offset)) <= 0:
-                    return False  # a gap of half a turn: the sample is beside them, not among them
-                leading, previous, count = leading if count else offset, offset, count + 1
+        in_front = state.kind[neighbour] == SAMPLE and is_cliff(other, nearness, chord)
+        if in_front and age * (other / nearness - 1) > chord:  # the parallax since then
+            if count and dot(centre, cross(previous, offset)) <= 0:
+                return False  # a gap of half a turn: the sample is beside them, not among them
+            leading, previous, count = leading if count else offset, offset, count + 1
         edge = swing(surface, edge)
         if edge == first:
             return count >= 3 and dot(centre, cross(previous, leading)) > 0

@@ -15,7 +15,13 @@ from tapestry.geometry.arrays import Floats, Floats32, Ints, signed
 from tapestry.geometry.halfedges import eye_of, origin, swing
 from tapestry.geometry.predicates import point_of
 from tapestry.geometry.vectors import Vector, add, dot, row, scale, squared_distance, subtract
-from tapestry.mesh.state import SAMPLE, MeshState
+from tapestry.mesh.state import NO_VERTEX, SAMPLE, MeshState
+
+# Tuned for the lowest FLIP error on the path-traced built-in scenes.
+_CREASE = 10.0  # normals 18 degrees apart keep a quarter of their tie
+_ROUGHNESS = 1.5  # the relative variance of smooth light, for each radian between two samples
+_STRONGEST_TIE = 4.0  # stronger ones would take too many steps to relax
+_POOLING = 2.0  # the weight of each neighbour's noise estimate beside a sample's own
 
 
 @inline
@@ -41,47 +47,59 @@ def _sight(state: MeshState, vertex: int) -> tuple[Vector, float]:
     return scale(offset, nearness), nearness
 
 
-@kernel
-def relax(state: MeshState, notes: Notes, vertices: Ints, tune) -> None:
-    """Bring each vertex's shown colour into balance with its neighbours', in turn."""
+@inline
+def _kinship(state: MeshState, notes: Notes, vertex: int, other: int) -> tuple[float, float]:
+    """Return how surely two neighbours lie on one smooth surface, from 0 to 1, and their chord."""
+    (direction, nearness), (toward, other_nearness) = _sight(state, vertex), _sight(state, other)
+    chord = math.sqrt(squared_distance(direction, toward))
+    cliff = is_cliff(max(nearness, other_nearness), min(nearness, other_nearness), chord)
+    if cliff or not _is_current(state, notes, other):
+        return 0.0, chord
+    bend = squared_distance(row(notes.normal, vertex), row(notes.normal, other))
+    return 1 / (1 + _CREASE * bend) ** 2, chord
+
+
+@inline
+def _relax_vertex(state: MeshState, notes: Notes, vertex: int) -> None:
     surface = state.surface
+    shown, traced = _light(state.colors, notes, vertex), _light(notes.traced, notes, vertex)
+    variance, total = _own_variance(notes, vertex), notes.visits[vertex] * 1.0
+    light, noise, texture, pool = scale(traced, total), variance, 0.0, 1.0
+    differences, kin = 0.0, 1e-9
+    edge = first = signed(surface.corner[vertex])
+    while True:
+        other = origin(surface, edge)
+        alike, chord = _kinship(state, notes, vertex, other)
+        if alike > 0:
+            theirs = _light(state.colors, notes, other)
+            shared = 0.5 * (notes.noise[vertex] + notes.noise[other])
+            # A step that noise cannot explain is an edge in the light, such as a shadow's.
+            explained = 1.5 * shared + 0.5 * (variance + _own_variance(notes, other)) + 1e-300
+            level = 1 / (1 + squared_distance(theirs, shown) / (3 * explained))
+            # The tie is the noise over the true difference that is to be expected.
+            detail = 0.5 * (notes.texture[vertex] + notes.texture[other]) - 1.2 * shared
+            expected = _ROUGHNESS * chord * (0.5 * luminance(add(theirs, shown))) ** 2
+            tie = min(shared / (expected + 3 * max(detail, 0.0) + 1e-300), _STRONGEST_TIE)
+            tie *= alike * level * level
+            light, total = add(light, scale(theirs, tie)), total + tie
+
+            pooled = _POOLING * alike * level
+            noise += pooled * notes.noise[other]
+            texture, pool = texture + pooled * notes.texture[other], pool + pooled
+            # Capped, or the rim of a lamp would pass for detail in the ceiling around it.
+            difference = luminance(subtract(_light(notes.traced, notes, other), traced)) ** 2 / 2
+            differences, kin = differences + alike * min(difference, 12 * explained), kin + alike
+        edge = swing(surface, edge)
+        if edge == first:
+            break
+    notes.noise[vertex], notes.texture[vertex] = noise / pool, (differences / kin + texture) / pool
+    for k in range(3):
+        state.colors[vertex, k] = light[k] / total * notes.albedo[vertex, k]
+
+
+@kernel
+def relax(state: MeshState, notes: Notes, vertices: Ints) -> None:
+    """Bring each vertex's shown colour into balance with its neighbours', in turn."""
     for vertex in vertices:
-        if vertex < 0 or not _is_current(state, notes, vertex):
-            continue
-        direction, nearness = _sight(state, vertex)
-        level, variance = (
-            luminance(_light(state.colors, notes, vertex)),
-            _own_variance(notes, vertex),
-        )
-        total = notes.visits[vertex] * 1.0
-        light = scale(_light(notes.traced, notes, vertex), total)
-        noise, noise_total = variance, 1.0
-        edge = first = signed(surface.corner[vertex])
-        while True:
-            other = origin(surface, edge)
-            other_direction, other_nearness = _sight(state, other)
-            chord = math.sqrt(squared_distance(direction, other_direction))
-            cliff = is_cliff(max(nearness, other_nearness), min(nearness, other_nearness), chord)
-            if _is_current(state, notes, other) and not cliff:
-                bend = squared_distance(row(notes.normal, vertex), row(notes.normal, other))
-                alike = 1 / (1 + tune[0] * bend) ** 2
-                theirs = _light(state.colors, notes, other)
-                shared = 0.5 * (notes.noise[vertex] + notes.noise[other])
-                # A step that noise cannot explain is an edge in the light, such as a shadow's.
-                spread = (
-                    tune[1] * shared + tune[2] * (variance + _own_variance(notes, other)) + 1e-300
-                )
-                step = (luminance(theirs) - level) ** 2 / spread
-                mean = 0.5 * (luminance(theirs) + level) + 1e-150
-                tie = (
-                    min(shared / (mean * mean * tune[3] * chord), tune[4]) * alike / (1 + step) ** 2
-                )
-                light, total = add(light, scale(theirs, tie)), total + tie
-                pooled = tune[5] * alike / (1 + step)
-                noise, noise_total = noise + pooled * notes.noise[other], noise_total + pooled
-            edge = swing(surface, edge)
-            if edge == first:
-                break
-        notes.noise[vertex] = noise / noise_total
-        for k in range(3):
-            state.colors[vertex, k] = light[k] / total * notes.albedo[vertex, k]
+        if vertex != NO_VERTEX and _is_current(state, notes, vertex):
+            _relax_vertex(state, notes, vertex)

@@ -11,6 +11,7 @@ from tapestry.geometry.vectors import Vector, dot, row, squared_distance
 from tapestry.mesh.engine import Engine
 
 FRESH = 0.0  # `witness` of a sample traced since the last invalidation
+SLOW_DRIFT = 0.3  # even a matte sample may get hidden, or have a sheen that no one told of
 UNWITNESSED = 2.0  # the longest chord
 
 
@@ -21,6 +22,9 @@ class Notes(Struct):
     visits: Floats32 = array(np.float32)
     variance: Floats32 = array(np.float32)  # of one visit's luminance
     noise: Floats32 = array(np.float32)  # that of the light it receives, smoothed over the mesh
+    texture: Floats32 = array(
+        np.float32
+    )  # how much that light differs between neighbours, likewise
     albedo: Floats32 = array(np.float32, 3)
     normal: Floats32 = array(np.float32, 3)  # zero if unknown
     seen_along: Floats32 = array(np.float32, 3)  # the direction of its latest ray

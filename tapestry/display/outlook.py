@@ -10,6 +10,7 @@ from tapestry.geometry.arrays import Floats
 from tapestry.geometry.vectors import Vector, dot, row, scale, subtract
 
 MARGIN = 0.15  # around the picture, as a share of its half width
+_IN_VIEW, _IN_VIEW_AHEAD, _IN_MARGIN = 0.7, 0.3, 0.05  # weights
 _MOVES_AHEAD = 20
 _MOST_TURN_AHEAD = 0.5  # radians
 
@@ -50,7 +51,7 @@ class Outlook(Struct):
 
 
 def _agreed(now: Floats, before: Floats) -> Floats:
-    return now * min(max(now @ before, 0.0) / (now @ now + 1e-300), 1.0)
+    return now * min(max(float(now @ before), 0.0) / (float(now @ now) + 1e-300), 1.0)
 
 
 @inline
@@ -69,12 +70,12 @@ def _outside(outlook: Outlook, local: Vector) -> float:
 
 
 @inline
-def importance(outlook: Outlook, direction: Vector, nearness: float, tune) -> float:
+def importance(outlook: Outlook, direction: Vector, nearness: float) -> float:
     """The worth of a steradian in this direction: the picture area that it covers, now and soon."""
     now = in_frame(outlook, 0, direction)
     soon = in_frame(outlook, 3, subtract(direction, scale(row(outlook.travel, 0), nearness)))
     outside = _outside(outlook, now)
-    weight = tune[2] * max(1 - outside / MARGIN, 0.0) if outside > 0 else tune[1]
+    weight = _IN_MARGIN * max(1 - outside / MARGIN, 0.0) if outside > 0 else _IN_VIEW
     if _outside(outlook, soon) <= 0:
-        weight += 1 - tune[1]
+        weight += _IN_VIEW_AHEAD
     return weight / max(now[2], 0.4) ** 3

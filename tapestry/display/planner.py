@@ -8,7 +8,14 @@ import numpy as np
 from tapestry.display.aim import DART, aim
 from tapestry.display.notes import Notes
 from tapestry.display.outlook import Outlook
-from tapestry.display.survey import VERTEX_CLAIM, Survey, judge_darts, judge_triangles
+from tapestry.display.survey import (
+    REST,
+    VERTEX_CLAIM,
+    Survey,
+    judge_darts,
+    judge_triangles,
+    rest_triangles,
+)
 from tapestry.display.tone import auto_exposure
 from tapestry.geometry.arrays import Floats, Ints
 from tapestry.mesh.base import far_away
@@ -19,35 +26,6 @@ from tapestry.mesh.state import BASE, NO_VERTEX
 _SLICE = 24  # triangles of the round trip
 _RUNNERS_UP = 5
 _FEWEST_DARTS = 64
-
-TUNE = np.array(
-    [
-        0.5,
-        0.4,
-        0.05,
-        4,
-        0.02,
-        1,
-        0,
-        0.05,
-        0.3,
-        1,
-        1,
-        0.05,
-        1,
-        0.3,
-        0.2,
-        0.2,
-        0.1,
-        0.3,
-        0.55,
-        3,
-        0,
-        0,
-        0,
-        0.0,
-    ]
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +43,7 @@ class Batch:
 class Planner:
     def __init__(self, engine: Engine, notes: Notes, outlook: Outlook) -> None:
         self._engine = engine
-        self.survey = Survey(notes=notes, outlook=outlook, tune=TUNE)
+        self.survey = Survey(notes=notes, outlook=outlook)
         engine.attach(self.survey, "looks")
         engine.attach(self.survey, "looked_in")
         engine.state.logs_reshaped = True
@@ -94,8 +72,13 @@ class Planner:
         self._engine.remove(buried)
         return Batch(survey.number, state.surface.eye.copy(), directions[:count], revisited)
 
+    def rest(self, directions: Floats, vertices: Ints) -> None:
+        """Give up for a while on directions and on vertices whose rays came to nothing."""
+        rest_triangles(self._engine.state, self.survey, directions, far_away(self._engine.eye))
+        self.survey.notes.claims[vertices, VERTEX_CLAIM] = self.survey.number + REST
+
     def _throw_darts(self, rays: int) -> tuple[Floats, Floats]:
-        """Return about `rays` directions, one in each cell of a grid over the view, and their gains."""
+        """Return about `rays` directions, on a jittered grid over the view, and their gains."""
         state, outlook = self._engine.state, self.survey.outlook
         half = np.array([outlook.half_width, outlook.half_height]) + outlook.reach
         wanted = max(rays, _FEWEST_DARTS)

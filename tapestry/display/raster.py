@@ -28,13 +28,13 @@ from tapestry.mesh.state import MeshState
 _OVERLAP = 1e-6  # of a subpixel; a centre on an edge or a vertex goes to every triangle there
 
 
-def draw(state: MeshState, camera: Camera, subpixels: int, tune) -> Floats32:
+def draw(state: MeshState, camera: Camera, subpixels: int) -> Floats32:
     """Return the linear picture, from `subpixels` squared points in each pixel."""
     width, height = camera.size
     seen = np.empty((state.slots, 4))
     _see(state, camera.axes * [[1.0], [-1.0], [1.0]], seen)
     sums = np.zeros((height, width, 4), np.float32)
-    _draw(state, seen, pixel_pitch(camera) / subpixels, subpixels, sums, tune)
+    _draw(state, seen, pixel_pitch(camera) / subpixels, subpixels, sums)
     return sums[..., :3] / sums[..., 3:]
 
 
@@ -65,6 +65,17 @@ def _lone_corner(seen: Floats, corners: tuple[int, int, int]) -> int:
 
 
 @inline
+def _near_side_reach(lone: Vector, b: Vector, c: Vector) -> float:
+    """The share of the way across a cliff that gets the nearer side's colour.
+
+    Parallax stretches such a triangle, and all that it uncovers belongs to the far side. The edge
+    along the cliff is not stretched, so it tells how close the samples were.
+    """
+    across = max(squared_distance(lone, b), squared_distance(lone, c))
+    return 0.42 * min(math.sqrt(squared_distance(b, c) / across), 1.0)
+
+
+@inline
 def _narrow(pole: Vector, y: float, left: float, right: float) -> tuple[float, float]:
     """Cut a row's span down to where (x, y, 1)·pole ≥ 0."""
     rest = pole[1] * y + pole[2]
@@ -76,9 +87,7 @@ def _narrow(pole: Vector, y: float, left: float, right: float) -> tuple[float, f
 
 
 @kernel
-def _draw(
-    state: MeshState, seen: Floats, pitch: float, subpixels: int, sums: Floats32, tune
-) -> None:
+def _draw(state: MeshState, seen: Floats, pitch: float, subpixels: int, sums: Floats32) -> None:
     # Subpixel (i, j) looks along (pitch·(i − middle_x), pitch·(j − middle_y), 1).
     lines, columns = sums.shape[0] * subpixels, sums.shape[1] * subpixels
     middle_x, middle_y = (columns - 1) / 2, (lines - 1) / 2
@@ -95,11 +104,13 @@ def _draw(
             heights = a[1] / a[2], b[1] / b[2], c[1] / c[2]
             top, bottom = max(min(heights), top), min(max(heights), bottom)
 
-        lone, threshold = _lone_corner(seen, corners), 0.5
+        lone, threshold, sharpness = _lone_corner(seen, corners), 0.5, 1.0
         if lone >= 0:
             corners = corners[lone], corners[(lone + 1) % 3], corners[(lone + 2) % 3]
             a, b, c = row(seen, corners[0]), row(seen, corners[1]), row(seen, corners[2])
-            threshold = tune[18] if seen[corners[0], 3] > seen[corners[1], 3] else 1 - tune[18]
+            reach = _near_side_reach(a, b, c)
+            threshold = 1 - reach if seen[corners[0], 3] > seen[corners[1], 3] else reach
+            sharpness = 1.2 / reach
         poles = cross(b, subtract(c, b)), cross(c, subtract(a, c)), cross(a, subtract(b, a))
         first, second = row(state.colors, corners[0]), row(state.colors, corners[1])
         third = row(state.colors, corners[2])
@@ -116,8 +127,7 @@ def _draw(
                 u, v, w = dot(poles[0], ray), dot(poles[1], ray), dot(poles[2], ray)
                 u, v, w = max(u, 0.0), max(v, 1e-100), max(w, 1e-100)
                 share = u / (u + v + w)
-                if lone >= 0:
-                    share = min(max((share - threshold) * tune[19] + 0.5, 0.0), 1.0)
+                share = min(max((share - threshold) * sharpness + 0.5, 0.0), 1.0)
                 rest = (1 - share) / (v + w)
                 color = add(
                     scale(first, share), add(scale(second, v * rest), scale(third, w * rest))

@@ -13,10 +13,11 @@ from raytracer.compiled import Struct, array, inline, kernel, nested, scalar, su
 from tapestry.display.cliffs import is_buried, is_cliff
 from tapestry.display.notes import FRESH, Notes, luminance, tone, turned
 from tapestry.display.outlook import Outlook, importance, in_frame
-from tapestry.geometry.arrays import Floats, Floats32, Indices, Ints, signed
+from tapestry.geometry.arrays import Floats, Floats32, Indices, Ints
 from tapestry.geometry.halfedges import eye_of, is_vacant, vertices_of
 from tapestry.geometry.predicates import point_of, site
 from tapestry.geometry.vectors import (
+    Vector,
     add,
     cross,
     dot,
@@ -31,9 +32,19 @@ from tapestry.mesh.locate import locate
 from tapestry.mesh.state import NO_VERTEX, SAMPLE, MeshState
 
 # Columns of `looks`, after a direction in the camera's frame and a tone.
-_TONE, _NEARNESS, _WEIGHT, _STALE, _NOISE, _SURPRISE, _WITNESS = 3, 6, 7, 8, 9, 10, 11
-SPLITTABLE = 2.3  # the shortest edge, in units of min_edge, that has room for a sample
+_TONE, _NEARNESS, _WEIGHT, _STALE, _NOISE, _SURPRISE, _WITNESS, _BURIAL_CHECKED = 3, *range(6, 13)
+# A ray's gain is importance × area × error, where error = (_FLAT + differences in tone) ^ _DAMPING.
+# These were tuned for the lowest FLIP error while walking through three interiors.
+_FLAT = 0.005
+_CLIFF_CONTRAST = 3 * 0.02**2  # squared; the least that a jump in depth counts as
+_DAMPING = 0.7
+_RELIT = 0.05  # added to the error after an invalidation
+_UNSEEN = 0.1  # the error assumed in a large triangle
+_BLURRED_AREA = 6.0  # in min_edge²: the eye hardly resolves a smaller triangle
+_STALEST = 4.0
+_ROOMY = 1.2  # the radius, in min_edge, of the smallest circle that is given a sample
 VERTEX_CLAIM = 2
+REST = 32  # surveys
 
 
 class Survey(Struct):
@@ -42,10 +53,9 @@ class Survey(Struct):
     number: int = scalar(np.int64)  # of this survey, and of the batch of rays that it plans
     absorbed: int = scalar(np.int64)  # the claims of batches up to this one are void
     largest_area: float = scalar(np.float64)  # that one ray is credited with; darts cover the rest
-    looks: Floats32 = array(np.float32, 12)  # per vertex, filled on first use in each survey
+    looks: Floats32 = array(np.float32, 13)  # per vertex, filled on first use in each survey
     looked_in: Indices = array(np.uint32)
     buried: WorkList = nested(WorkList)  # vertices
-    tune: Floats = array(np.float64)
 
 
 @subroutine
@@ -57,11 +67,11 @@ def _look(state: MeshState, survey: Survey, vertex: int) -> None:
     shown = tone(color, outlook.exposure)
     look[0], look[1], look[2] = in_frame(outlook, 0, direction)
     look[_TONE], look[_TONE + 1], look[_TONE + 2] = shown
-    look[_NEARNESS], look[_WEIGHT] = nearness, importance(outlook, direction, nearness, survey.tune)
-    look[_STALE] = look[_NOISE] = look[_SURPRISE] = look[_WITNESS] = 0.0
+    look[_NEARNESS], look[_WEIGHT] = nearness, importance(outlook, direction, nearness)
+    look[_STALE] = look[_NOISE] = look[_SURPRISE] = look[_WITNESS] = look[_BURIAL_CHECKED] = 0.0
     if state.kind[vertex] == SAMPLE and notes.claims[vertex, VERTEX_CLAIM] <= survey.absorbed:
         drifted = notes.drift[vertex] * turned(notes, vertex, direction)
-        look[_STALE] = min(drifted + notes.suspicion[vertex], survey.tune[3])
+        look[_STALE] = min(drifted + notes.suspicion[vertex], _STALEST)
         look[_SURPRISE], look[_WITNESS] = notes.surprise[vertex], notes.witness[vertex]
         if notes.noise[vertex] > 0:
             light = luminance(color) / luminance(row(notes.albedo, vertex))
@@ -70,56 +80,81 @@ def _look(state: MeshState, survey: Survey, vertex: int) -> None:
     survey.looked_in[vertex] = survey.number
 
 
-@subroutine
+@inline
+def direction_of(look: Floats32) -> Vector:
+    return look[0], look[1], look[2]
+
+
+@inline
+def tone_of(look: Floats32) -> Vector:
+    return look[_TONE], look[_TONE + 1], look[_TONE + 2]
+
+
+@inline
 def _judge(state: MeshState, survey: Survey, triangle: int) -> tuple[float, int]:
     """Return the gain from a ray, and the vertex to trace again if that beats a new sample."""
-    tune = survey.tune
-    corners = vertices_of(state.surface, triangle)
+    corners, looks = vertices_of(state.surface, triangle), survey.looks
     for vertex in corners:
         if survey.looked_in[vertex] != survey.number:
             _look(state, survey, vertex)
-    a, b, c = survey.looks[corners[0]], survey.looks[corners[1]], survey.looks[corners[2]]
-    ab, ac = (b[0] - a[0], b[1] - a[1], b[2] - a[2]), (c[0] - a[0], c[1] - a[1], c[2] - a[2])
-    area = min(abs(dot((a[0], a[1], a[2]), cross(ab, ac))) / 2, survey.largest_area)
+    a, b, c = looks[corners[0]], looks[corners[1]], looks[corners[2]]
     weight = (a[_WEIGHT] + b[_WEIGHT] + c[_WEIGHT]) / 3
+    if weight == 0:
+        return 0.0, NO_VERTEX
+    u, v, w = direction_of(a), direction_of(b), direction_of(c)
+    full_area = abs(dot(u, cross(subtract(v, u), subtract(w, u)))) / 2
+    area = min(full_area, survey.largest_area)
+    area *= area / (area + _BLURRED_AREA * state.angles.min_chord**2)
 
-    contrast, longest, jump, stalest = 0.0, 0.0, 0.0, corners[0]
+    contrast, sides, stalest = 0.0, 1.0, corners[0]
     for side in range(3):
         p, q = corners[side], corners[(side + 1) % 3]
-        one, other = survey.looks[p], survey.looks[q]
-        chord = squared_distance((one[0], one[1], one[2]), (other[0], other[1], other[2]))
-        longest = max(longest, chord)
-        tones = (one[3], one[4], one[5]), (other[3], other[4], other[5])
-        contrast = max(contrast, squared_distance(tones[0], tones[1]))
-        near, far = max(one[_NEARNESS], other[_NEARNESS]), min(one[_NEARNESS], other[_NEARNESS])
-        if near > 1.01 * far and is_cliff(near, far, math.sqrt(chord)):
-            jump = max(jump, 1 - far / near)
-            behind = p if one[_NEARNESS] == far else q
-            if not survey.buried.flags[behind] and is_buried(state, survey.notes, behind, tune):
-                enlist(survey.buried, behind, 0)
-        if _staleness(one) > _staleness(survey.looks[stalest]):
+        chord = squared_distance(direction_of(looks[p]), direction_of(looks[q]))
+        sides *= chord
+        contrast = max(contrast, squared_distance(tone_of(looks[p]), tone_of(looks[q])))
+        near, far = (p, q) if looks[p, _NEARNESS] > looks[q, _NEARNESS] else (q, p)
+        if is_cliff(looks[near, _NEARNESS], looks[far, _NEARNESS], math.sqrt(chord)):
+            contrast = max(contrast, _CLIFF_CONTRAST)
+            _check_burial(state, survey, far)
+        if _staleness(looks[p]) > _staleness(looks[stalest]):
             stalest = p
 
     surprise = (a[_SURPRISE] + b[_SURPRISE] + c[_SURPRISE]) / 3
-    error = tune[4] + tune[5] * math.sqrt(contrast / 3) + tune[6] * surprise + tune[7] * jump
-    error = error ** tune[12]
-    noise = tune[8] * (a[_NOISE] + b[_NOISE] + c[_NOISE]) / 3
-    look = survey.looks[stalest]
-    if look[_WITNESS] != FRESH:
-        gap = min(tune[9] * look[_WITNESS] ** 2, survey.largest_area)
-        return weight * (area * tune[10] + gap) * (error + tune[11]), stalest
-    gain, vertex = area * error * look[_STALE], stalest
-    if longest > (SPLITTABLE * state.angles.min_chord) ** 2:
-        if area * (error + noise) > gain:
-            gain, vertex = area * (error + noise), NO_VERTEX
-    elif area * noise > gain:
-        gain, vertex = area * noise, _least_visited(survey.notes, corners)
-    return weight * gain, vertex
+    noise = (a[_NOISE] + b[_NOISE] + c[_NOISE]) / 3
+    error = (_FLAT + math.sqrt(contrast / 3) + surprise + noise) ** _DAMPING
+    if looks[stalest, _WITNESS] != FRESH:
+        unwitnessed = min(looks[stalest, _WITNESS] ** 2, survey.largest_area)
+        return weight * (area + unwitnessed) * (error + _RELIT), stalest
+    stale = looks[stalest, _STALE]
+    # A circle's radius is the product of the sides over four times the area.
+    if stale < 1 and sides > (4 * full_area * _ROOMY * state.angles.min_chord) ** 2:
+        return weight * area * error, NO_VERTEX
+    if noise > stale * error:
+        return weight * area * noise**_DAMPING, _least_visited(survey.notes, corners)
+    return weight * area * error * stale, stalest
+
+
+@inline
+def _check_burial(state: MeshState, survey: Survey, vertex: int) -> None:
+    if not survey.looks[vertex, _BURIAL_CHECKED]:
+        survey.looks[vertex, _BURIAL_CHECKED] = 1.0
+        if is_buried(state, survey.notes, vertex):
+            enlist(survey.buried, vertex, 0)
 
 
 @inline
 def _staleness(look: Floats32) -> float:
     return float(look[_STALE] + 1e9 * look[_WITNESS])
+
+
+@inline
+def stalest_corner(state: MeshState, survey: Survey, triangle: int) -> int:
+    """Return the corner of a judged triangle that has aged most, or NO_VERTEX if none has much."""
+    stalest, most = NO_VERTEX, 0.03
+    for vertex in vertices_of(state.surface, triangle):
+        if survey.looks[vertex, _STALE] > most:
+            stalest, most = vertex, survey.looks[vertex, _STALE]
+    return stalest
 
 
 @inline
@@ -162,6 +197,15 @@ def judge_darts(
         area = dot(a, cross(subtract(b, a), subtract(c, a))) / 2
         set_row(shown, index, row(state.colors, corners[0]))
         gains[index] = 0.0
-        if area > 2 * survey.largest_area:
-            weight = importance(survey.outlook, direction, 0.0, survey.tune)
-            gains[index] = weight * math.sqrt(area * survey.largest_area) * survey.tune[13]
+        resting = survey.notes.claims[triangle >> 1, triangle & 1] > survey.number
+        if area > 2 * survey.largest_area and not resting:
+            weight = importance(survey.outlook, direction, 0.0)
+            gains[index] = weight * math.sqrt(area * survey.largest_area) * _UNSEEN
+
+
+@kernel
+def rest_triangles(state: MeshState, survey: Survey, directions: Floats, far: float) -> None:
+    """Keep rays away for a while from where they came to nothing, or they would all go there."""
+    for index in range(len(directions)):
+        triangle = locate(state, add(eye_of(state.surface), scale(row(directions, index), far)))
+        survey.notes.claims[triangle >> 1, triangle & 1] = survey.number + REST

@@ -39,6 +39,6 @@ def tone_map(image: ArrayLike, exposure: float | None = None) -> Bytes:
         raise ValueError(f"exposure must be a positive number, not {exposure!r}")
     exposed = np.fmin(np.fmax(linear * exposure, 0), 1e6).astype(np.float32)
     excess = np.maximum(exposed - KNEE, 0)
-    shown = exposed - excess + excess / (1 + excess / (1 - KNEE))
+    shown = np.minimum(exposed, KNEE) + excess / (1 + excess / (1 - KNEE))
     encoded = np.where(shown < 0.0031308, 12.92 * shown, 1.055 * shown ** (1 / 2.4) - 0.055)
     return (255 * encoded + 0.5).astype(np.uint8)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from tapestry.display.camera import Camera, limits_for
-from tapestry.display.planner import TUNE
 from tapestry.display.raster import draw
 from tapestry.display.weaver import Weaver
 from tapestry.geometry.arrays import Floats32, whole_number
@@ -83,7 +82,7 @@ class Walkthrough:
     def render(self) -> Floats32:
         """Return the picture: (height, width, 3), linear RGB, top row first."""
         self.mesh.move_to(self.camera.eye)  # in case the mesh was moved by itself
-        return draw(self._weaver.engine.state, self.camera, 2, TUNE)
+        return draw(self._weaver.engine.state, self.camera, 2)
 
     def invalidate(self) -> None:
         """Say that the scene or its light has changed. The picture stays until rays replace it."""

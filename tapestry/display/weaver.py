@@ -13,10 +13,10 @@ from tapestry.display.absorb import Findings, record_contradictions, record_new,
 from tapestry.display.camera import Camera, limits_for
 from tapestry.display.denoise import relax
 from tapestry.display.noise_meter import NoiseMeter
-from tapestry.display.notes import FRESH, UNWITNESSED, Notes
+from tapestry.display.notes import FRESH, SLOW_DRIFT, UNWITNESSED, Notes
 from tapestry.display.outlook import Outlook
-from tapestry.display.planner import TUNE, Batch, Planner
-from tapestry.geometry.arrays import Floats, Ints
+from tapestry.display.planner import Batch, Planner
+from tapestry.geometry.arrays import Bools, Floats, Ints
 from tapestry.mesh.base import far_away
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.state import NO_VERTEX, SAMPLE
@@ -28,7 +28,6 @@ _CONTRADICTED = 8.0  # the staleness of a sample whose neighbour turned out to b
 _MIRROR_DRIFT = 200.0
 _DARKEST_ALBEDO = 0.03  # added before dividing by it
 _RELAXATIONS = 24  # for each ray of a noisy sampler
-_DENOISE = np.array([20, 2, 1, 0.7, 8, 2.0])
 
 
 class Weaver:
@@ -82,30 +81,39 @@ class Weaver:
         self.rays += len(usable)
         self.dropped += int(np.count_nonzero(~usable))
         found = self._findings(batch, fields, usable)
-        rays = np.flatnonzero(usable[: len(batch.revisited)])
-        far = far_away(tuple(batch.eye.tolist()))
-        distance = np.minimum(fields["distance"], far)
+        distance = np.minimum(fields["distance"], far_away(tuple(batch.eye.tolist())))
+        usable = usable[: len(batch.revisited)]
+        rays = np.flatnonzero(usable & ~self._revisit(batch, found, distance, usable))
 
         state = self.engine.state
-        again = rays[~np.isnan(batch.revisited[rays, 0])]
-        slots = self.engine.find(batch.revisited[again])
-        again, slots = again[slots != NO_VERTEX], slots[slots != NO_VERTEX]
-        expected = np.linalg.norm(batch.revisited[again] - batch.eye, axis=1)
-        same = np.abs(distance[again] - expected) <= _SAME_DEPTH * expected
-        same &= state.kind[slots] == SAMPLE
-        if not found.outdated:
-            record_visits(state, self.notes, found, again[same], slots[same])
-            self._relax(slots[same], 0)
-        gone = slots[~same & (state.kind[slots] == SAMPLE)]  # insertion displaces base vertices
-        record_contradictions(state, self.notes, gone, _CONTRADICTED)
-        self.engine.remove(gone)
-
-        rays = np.setdiff1d(rays, again[same], assume_unique=True)
         points = batch.eye + batch.directions[rays] * distance[rays, None]
         slots = self.engine.insert(points, found.color[rays])
         self._noted_until = state.clock
         record_new(state, self.notes, found, rays, slots)
         self._relax(slots, _RELAXATIONS * len(usable))
+        if not usable.all():
+            wanted = batch.revisited[~usable]
+            lost = self.engine.find(wanted[~np.isnan(wanted[:, 0])])
+            self._planner.rest(batch.directions[np.flatnonzero(~usable)], lost[lost != NO_VERTEX])
+
+    def _revisit(self, batch: Batch, found: Findings, distance: Floats, usable: Bools) -> Bools:
+        """Update or remove the samples that rays went back to. Say which rays found theirs."""
+        state = self.engine.state
+        rays = np.flatnonzero(usable & ~np.isnan(batch.revisited[:, 0]))
+        slots = self.engine.find(batch.revisited[rays])
+        # A base vertex is displaced by the insertion that follows.
+        is_sample = (slots != NO_VERTEX) & (state.kind[slots] == SAMPLE)
+        rays, slots = rays[is_sample], slots[is_sample]
+        expected = np.linalg.norm(batch.revisited[rays] - batch.eye, axis=1)
+        same = np.abs(distance[rays] - expected) <= _SAME_DEPTH * expected
+        if not found.outdated:
+            record_visits(state, self.notes, found, rays[same], slots[same])
+            self._relax(slots[same], 0)
+        record_contradictions(state, self.notes, slots[~same], _CONTRADICTED)
+        self.engine.remove(np.unique(slots[~same]))
+        confirmed = np.zeros(len(usable), bool)
+        confirmed[rays[same]] = True
+        return confirmed
 
     def invalidate(self) -> None:
         """Mark every sample stale. Each keeps its colour until a ray says otherwise."""
@@ -116,7 +124,7 @@ class Weaver:
         self._generation += 1
         self.converged = False
 
-    def _findings(self, batch: Batch, fields: dict[str, Floats], usable: np.ndarray) -> Findings:
+    def _findings(self, batch: Batch, fields: dict[str, Floats], usable: Bools) -> Findings:
         count, color = len(usable), np.where(usable[:, None], fields["color"], 0.0)
         variance = self._meter.variance(color, usable, batch.twins, fields.get("variance"))
         self._noisy = self._noisy or bool(variance.any())
@@ -129,9 +137,9 @@ class Weaver:
             else np.ones((count, 3)),
             normal=fields.get("normal", np.zeros((count, 3))).clip(-1, 1),
             variance=variance,
-            drift=np.full(count, TUNE[17])
+            drift=np.full(count, SLOW_DRIFT)
             if gloss is None
-            else TUNE[17] + _MIRROR_DRIFT * gloss**2,
+            else SLOW_DRIFT + _MIRROR_DRIFT * gloss**2,
             knows_gloss=gloss is not None,
             outdated=batch.generation != self._generation,
             exposure=self.outlook.exposure,
@@ -143,7 +151,7 @@ class Weaver:
             state = self.engine.state
             trip = (self._relax_cursor + np.arange(others)) % state.slots
             self._relax_cursor = (self._relax_cursor + others) % state.slots
-            relax(state, self.notes, np.concatenate([first, first, trip]), _DENOISE)
+            relax(state, self.notes, np.concatenate([first, first, trip]))
 
     def _adopt_strangers(self) -> None:
         """Start notes for samples that were put into the mesh directly."""
@@ -154,11 +162,18 @@ class Weaver:
         toward = state.surface.points[strangers] - state.surface.eye
         notes.seen_along[strangers] = toward / (np.linalg.norm(toward, axis=1)[:, None] + 1e-300)
         notes.traced[strangers], notes.witness[strangers] = state.colors[strangers], FRESH
-        for field in (notes.variance, notes.noise, notes.normal, notes.suspicion, notes.surprise):
+        for field in (
+            notes.variance,
+            notes.noise,
+            notes.texture,
+            notes.normal,
+            notes.suspicion,
+            notes.surprise,
+        ):
             field[strangers] = 0.0
         notes.visits[strangers], notes.albedo[strangers], notes.drift[strangers] = (
             1.0,
             1.0,
-            TUNE[17],
+            SLOW_DRIFT,
         )
         self._noted_until, self.converged = state.clock, False

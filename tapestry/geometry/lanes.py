@@ -12,14 +12,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
 from numba.core.imputils import lower_builtin
-from numba.extending import intrinsic, models, register_model, type_callable
+from numba.extending import models, register_model, type_callable
 
 WIDTH = 8
 ALL_LANES = (1 << WIDTH) - 1
 _INT = ir.IntType(32)
+intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 
 
 class _Lanes(types.Type):

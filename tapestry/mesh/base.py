@@ -92,7 +92,7 @@ def split_with_base(state: MeshState, a: Vector, b: Vector, c: Vector) -> bool:
 
 @kernel
 def review_bases(state: MeshState, needless: Ints) -> int:
-    """Let blank base vertices borrow from new neighbours; list those that samples have surrounded."""
+    """Let blank base vertices borrow from new neighbours; list those that samples surround."""
     bases, kept, count = state.bases, 0, 0
     for index in range(bases.size):
         vertex = signed(bases.items[index])

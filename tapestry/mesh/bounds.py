@@ -139,7 +139,7 @@ def _load_batch(state: MeshState, triangles: Indices) -> None:
 
 @kernel
 def measure_bounds(state: MeshState, triangles: Indices, eye: Vector, bounds: Floats) -> None:
-    """Fill `bounds` (n, [SHAPE, DELAUNAY]) as seen from `eye`. Lazy meshes get no Delaunay bound."""
+    """Fill `bounds` (n, [SHAPE, DELAUNAY]) from `eye`. Lazy meshes get no Delaunay bound."""
     points, batch = state.surface.points, state.batch
     for start in range(0, len(triangles), BATCH):
         count = min(BATCH, len(triangles) - start)

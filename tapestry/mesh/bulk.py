@@ -1,7 +1,8 @@
 """Insert many samples: into slots in the order of a space-filling curve, then in rounds.
 
 Each round is four times as dense as the one before and follows the curve, so walks are short
-and cavities stay small (N. Amenta, S. Choi and G. Rote, "Incremental Constructions con BRIO", 2003).
+and cavities stay small (N. Amenta, S. Choi and G. Rote,
+"Incremental Constructions con BRIO", 2003).
 """
 
 import numpy as np

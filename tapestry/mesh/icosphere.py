@@ -16,7 +16,7 @@ def icosphere() -> tuple[Floats, Ints, Ints]:
     edge_between = np.zeros((len(directions), len(directions)), np.int64)
     edge_between[origin, target] = np.arange(len(origin))
     # Tilted, so that no base vertex lies along an axis, where regular input tends to have points.
-    tilt, _ = np.linalg.qr([[9.0, 2, 1], [-2, 9, 3], [1, -4, 9]])
+    tilt, _ = np.linalg.qr(np.array([[9.0, 2, 1], [-2, 9, 3], [1, -4, 9]]))
     return (
         directions @ (tilt * np.sign(np.linalg.det(tilt))),
         triangles,

@@ -113,7 +113,7 @@ def clear_backward(state: MeshState, eye: Vector) -> bool:
 
 @kernel
 def drop_hidden(state: MeshState, eye: Vector) -> None:
-    """Ahead of a rebuild, mark as free what is seen only from behind, or has gone behind an edge."""
+    """Before a rebuild, mark as free what is seen only from behind, or has gone behind an edge."""
     surface, shown = state.surface, state.doubtful
     while shown.size:
         pop(shown)

@@ -25,7 +25,7 @@ def curve_order(points: Floats, eye: Floats) -> Ints:
 
 
 def _hilbert_steps() -> Ints:
-    """Tabulate three levels of the curve: (turn, 3 bits of x, 3 of y) -> (6 bits along it, turn)."""
+    """Three levels of the curve at once: (turn, 3 bits of x, 3 of y) -> (6 bits along, turn)."""
     turn, x, y = np.indices((4, 8, 8)).reshape(3, -1)
     swapped, mirrored, along = turn & 1, turn >> 1, 0
     for bit in (2, 1, 0):

@@ -44,7 +44,7 @@ def find_violations(snapshot: Snapshot, limits: Limits, delaunay: bool) -> list[
 
     twin, partners = _pair_edges(origin, target, count)
     if (partners != 1).any():
-        return list(report("closed", partners != 1, "has {:.0f} twins", partners * 1.0))
+        return list(report("closed", partners != 1, "has {:.0f} twins", partners.astype(float)))
     if len(triangles) != 2 * count - 4:
         return [Violation("closed", 1, 0, f"{len(triangles)} triangles join {count} vertices")]
 

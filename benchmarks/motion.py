@@ -1,0 +1,287 @@
+"""Time moves and insertions beside CGAL and Qhull, print tables and draw out/motion-SCENE.png.
+
+    python benchmarks/motion.py [--only sizes paces parts paper memory bandwidth endurance]
+
+Each run fills the view with random samples, then walks, replacing those that are lost.
+"""
+
+import argparse
+import contextlib
+import multiprocessing
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from unittest import mock
+
+import numpy as np
+import psutil
+from matplotlib.figure import Figure
+from peers import cgal_seconds, qhull_seconds
+from walks import SIZE, WALKING, Walk, add_walk_option, chosen_walks, print_table
+
+import tapestry
+from tapestry.mesh import bins, course, sweep
+from tapestry.mesh.tapestry import engine_of
+
+SIZES = [20_000, 200_000, 2_000_000]
+PACES = [0.0005, 0.002, 0.005, 0.01, WALKING, 0.06]
+FINE = tapestry.Limits(1e-4, 1e-6)  # leaves room for a million samples in one view
+
+
+def timed(work: Callable, *arguments) -> tuple[float, object]:
+    started = time.perf_counter()
+    result = work(*arguments)
+    return 1e3 * (time.perf_counter() - started), result
+
+
+@dataclass
+class Run:
+    mesh: tapestry.Tapestry
+    bulk_ms: float
+    first_move_ms: float
+    move_ms: np.ndarray  # these are per frame, after the first quarter of the walk
+    insert_ms: np.ndarray
+    examined: np.ndarray
+    removed: np.ndarray  # share of the vertices
+
+
+class Bench:
+    def __init__(self, walk: Walk, options: argparse.Namespace) -> None:
+        self.walk, self.out, self.frames = walk, options.out, options.frames
+        self.tracer = walk.sampler("full").tracer
+        self.figure = Figure(figsize=(11, 4.2), layout="constrained")
+        self.by_size, self.by_pace = self.figure.subplots(1, 2)
+
+    def draw(self, camera: tapestry.Camera, count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        rays = camera.directions(*(np.random.default_rng(seed).random((count, 2)) * SIZE).T)
+        distance = self.tracer.distances(np.tile(camera.eye, (count, 1)), rays)
+        return camera.eye + rays * np.minimum(distance, 1e5)[:, None], np.abs(rays)
+
+    def run(self, triangles: int, step: float = WALKING, limits=FINE, **options) -> Run:
+        camera = self.walk.camera(0)
+        mesh = tapestry.Tapestry(camera.eye, limits, **options)
+        bulk_ms, _ = timed(mesh.insert, *self.draw(camera, triangles // 2, 0))
+        rows = []
+        for frame in range(1, self.frames + 1):
+            camera = self.walk.camera(frame, step)
+            move_ms, stats = timed(mesh.move_to, camera.eye)
+            lost = min(max(triangles // 2 - len(mesh), 1), triangles // 100)
+            insert_ms, _ = timed(mesh.insert, *self.draw(camera, lost, frame))
+            shares = np.array([stats.examined, 2 * stats.removed]) / stats.triangles
+            rows.append([move_ms, insert_ms, *shares])
+        if triangles < 1_000_000 and (violations := mesh.validate()):
+            raise SystemExit(str(violations[0]))
+        return Run(mesh, bulk_ms, rows[0][0], *np.transpose(rows[self.frames // 4 :]))
+
+    def compilation(self) -> None:
+        mesh_ms, mesh = timed(tapestry.Tapestry, (0, 0, 0), FINE)
+        points = np.random.default_rng(0).normal(size=(30_000, 3))
+        calls = [(mesh.insert, points[:14_000], points[:14_000]), (mesh.move_to, (1e-5, 0, 0))]
+        calls += [
+            (mesh.insert, points, points),
+            (mesh.move_to, (0, 0, 0)),
+            (mesh.move_to, (9, 0, 0)),
+        ]
+        total = mesh_ms + sum(timed(*call)[0] for call in calls)
+        print(f"Compiling or loading the kernels, left out below: {total / 1e3:.1f} s")
+
+    def sizes(self) -> None:
+        rows, curves = [], {"exact": [], "lazy": [], "CGAL anew": [], "Qhull anew": []}
+        for triangles in SIZES:
+            runs = {mode: self.run(triangles, delaunay=mode) for mode in ("exact", "lazy")}
+            snapshot = runs["exact"].mesh.snapshot()
+            cgal = 1e3 * cgal_seconds(snapshot.points, snapshot.eye, self.out)
+            qhull = 1e3 * qhull_seconds(snapshot.points, snapshot.eye)
+            curves["CGAL anew"].append(cgal)
+            curves["Qhull anew"].append(qhull)
+            for mode, run in runs.items():
+                move = run.move_ms.mean()
+                curves[mode].append(move)
+                times = [move, np.percentile(run.move_ms, 99), move + run.insert_ms.mean()]
+                times += [run.bulk_ms, run.first_move_ms, cgal, qhull]
+                ratios = f"{cgal / move:.0f}", f"{qhull / move:.0f}", f"{cgal / run.bulk_ms:.2f}"
+                rows.append([f"{triangles:,}", mode, *(f"{ms:,.2f}" for ms in times), *ratios])
+        header = [
+            "Triangles",
+            "Mode",
+            "Move",
+            "99th percentile",
+            "Move and refill",
+            "Bulk insertion",
+        ]
+        header += [
+            "First move after it",
+            "CGAL",
+            "Qhull",
+            "CGAL / move",
+            "Qhull / move",
+            "CGAL / bulk",
+        ]
+        print_table("By size, at walking pace (ms)", header, rows)
+        for label, curve in curves.items():
+            self.by_size.loglog(SIZES, curve, "o-", label=label)
+        self.by_size.set(xlabel="triangles", ylabel="ms a frame", title="At walking pace")
+        self.by_size.legend()
+
+    def paces(self) -> None:
+        rows, policies = [], ("never", "always", "auto")
+        for step in PACES:
+            # Interleaved and repeated, since the machine's own speed drifts.
+            runs = [[self.run(200_000, step, sweep=p) for p in policies] for _ in range(3)]
+            means = np.median([[run.move_ms.mean() for run in trio] for trio in runs], axis=0)
+            worst = np.median([np.percentile(trio[2].move_ms, 99) for trio in runs])
+            rows.append(
+                [step, *means, worst, means[2] / means[:2].min(), runs[0][0].examined.mean()]
+            )
+        for column, policy in enumerate(policies, 1):
+            self.by_pace.loglog(PACES, [row[column] for row in rows], "o-", label=f"sweep={policy}")
+        self.by_pace.set(
+            xlabel="metres a frame", ylabel="ms a move", title="Exact, 200,000 triangles"
+        )
+        self.by_pace.legend()
+        header = [
+            "Metres a frame",
+            *policies,
+            "auto, 99th percentile",
+            "auto / best",
+            "Due with never",
+        ]
+        rows = [[step, *(f"{ms:.2f}" for ms in rest), f"{due:.1%}"] for step, *rest, due in rows]
+        print_table("By pace: exact, 200,000 triangles (ms a move)", header, rows)
+
+    def parts(self) -> None:
+        def scan(self: bins.Bins, travelled: float, triangles: int, due) -> None:
+            """In place of the bins, compare every triangle's expiry with the odometer."""
+            self.odometer += self.gear * travelled
+            self.now = int(np.float64(self.odometer).view(np.int64) >> 32)
+            expired = np.flatnonzero(self.expiry[:triangles] - np.uint32(1) < self.now)
+            self.expiry[expired] = bins.UNFILED
+            due.extend(expired)
+
+        only_balls = mock.patch.object(course, "_STEADY_MOVES", np.inf)
+        variants = {
+            "Sweep, one thread": (
+                "always",
+                [mock.patch.object(sweep, "_second_core", lambda: None)],
+            ),
+            "Sweep, two threads": ("always", []),
+            "Balls, scanned": (
+                "never",
+                [only_balls, mock.patch.object(bins.Bins, "advance", scan)],
+            ),
+            "Balls in bins": ("never", [only_balls]),
+            "Balls and spheroids in bins": ("never", []),
+        }
+        cases, rows = [("lazy", WALKING), ("exact", 0.002), ("exact", WALKING)], []
+        for name, (policy, patches) in variants.items():
+            with contextlib.ExitStack() as stack:
+                for patch in patches:
+                    stack.enter_context(patch)
+                runs = [
+                    self.run(200_000, step, delaunay=mode, sweep=policy) for mode, step in cases
+                ]
+            rows.append(
+                [name, *(f"{r.move_ms.mean():.2f} ({r.examined.mean():.1%})" for r in runs)]
+            )
+        header = ["Method", *(f"{mode}, {step} m" for mode, step in cases)]
+        print_table("By method, 200,000 triangles: ms a move (share examined)", header, rows)
+
+    def paper(self) -> None:
+        rows = [["The paper (lazy)", "9%", "4%", "over 99%"]]
+        for mode, step in (("lazy", WALKING), ("exact", WALKING), ("exact", 0.002)):
+            run = self.run(22_000, step, tapestry.Limits(), delaunay=mode, sweep="never")
+            examined, removed = run.examined.mean(), run.removed.mean()
+            shares = f"{examined:.1%}", f"{removed / examined:.1%}", f"{1 - removed:.2%}"
+            rows.append([f"{mode}, {step} m a frame", *shares])
+        print_table("22,000 triangles", ["Run", "Examined", "Removed, of those", "Reused"], rows)
+
+    def memory(self) -> None:
+        samples = self.draw(self.walk.camera(0), 1_060_000, 0)
+        eyes, rows = [self.walk.camera(frame, 0.0005).eye for frame in range(60)], []
+        for mode, policy in (("exact", "always"), ("exact", "never"), ("lazy", "never")):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                count, used = fresh.submit(resident_growth, samples, eyes, mode, policy).result()
+            rows.append([mode, policy, f"{count:,}", f"{used / count:.0f}"])
+        print_table("Resident memory", ["Mode", "sweep", "Samples", "Bytes a sample"], rows)
+
+    def bandwidth(self) -> None:
+        rows = []
+        for triangles in SIZES[1:]:
+            camera = self.walk.camera(0)
+            mesh = tapestry.Tapestry(camera.eye, FINE)
+            mesh.insert(*self.draw(camera, triangles // 2, 0))
+            engine = engine_of(mesh)
+            # A triangle's half-edges, and half a vertex: a point in, a direction out and in.
+            moved = 2 * engine.state.slots * (24 + (24 + 16 + 16) // 2)
+            block = np.ones(moved // 8, np.int64)
+            stream = min(timed(block.max)[0] for _ in range(20))
+            swept = min(timed(sweep.sweep_from, engine.state, engine.eye, 0)[0] for _ in range(20))
+            rates = [f"{moved / ms / 1e6:.0f}" for ms in (swept, stream)]
+            rows.append(
+                [f"{triangles:,}", f"{moved / 1e6:.0f}", f"{swept:.2f}", f"{stream:.2f}", *rates]
+            )
+        header = [
+            "Triangles",
+            "MB",
+            "Sweep, ms",
+            "Reading as much, ms",
+            "Sweep, GB/s",
+            "Reading, GB/s",
+        ]
+        print_table("The sweep beside one core's streaming read", header, rows)
+
+    def endurance(self) -> None:
+        mesh = tapestry.Tapestry(self.walk.start, max_samples=50_000)
+        rows, times = [], []
+        for frame in range(1, 20_001):
+            camera = self.walk.camera(frame)
+            samples = self.draw(camera, 500, frame)
+            times.append(timed(mesh.move_to, camera.eye)[0] + timed(mesh.insert, *samples)[0])
+            if frame % 4000 == 0:
+                spread = (f"{ms:.2f}" for ms in (np.mean(times), np.percentile(times, 99)))
+                rows.append([f"{frame:,}", f"{len(mesh):,}", *spread, f"{resident() / 1e6:.0f}"])
+                times = []
+        header = [
+            "Up to frame",
+            "Samples",
+            "Move and 500 insertions, ms",
+            "99th percentile",
+            "Process, MB",
+        ]
+        print_table("A long walk with max_samples=50,000", header, rows)
+
+
+def resident() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def resident_growth(samples: tuple, eyes: list, mode: str, policy: str) -> tuple[int, int]:
+    for count in (1000, None):  # the first pass only loads the kernels
+        before = resident()
+        mesh = tapestry.Tapestry(eyes[0], FINE, mode, policy)
+        mesh.insert(*(values[:count] for values in samples))
+        for eye in eyes:
+            mesh.move_to(eye)
+    return len(mesh), resident() - before
+
+
+def main() -> None:
+    sections = ["sizes", "paces", "parts", "paper", "memory", "bandwidth", "endurance"]
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add_walk_option(parser)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument("--frames", type=int, default=160)
+    options = parser.parse_args()
+    for walk in chosen_walks(options, ["gallery"]):
+        print(f"\n## {walk.name}\n")
+        bench = Bench(walk, options)
+        bench.compilation()
+        for section in options.only:
+            getattr(bench, section)()
+        if {"sizes", "paces"} & set(options.only):
+            bench.figure.savefig(options.out / f"motion-{walk.name}.png", dpi=90)
+
+
+if __name__ == "__main__":
+    main()
