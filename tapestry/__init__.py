@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from tapestry.mesh.validator import Violation
     from tapestry.samplers.builtin import SceneSampler
     from tapestry.samplers.protocol import Sampler, Samples
+    from tapestry.viewer.launch import open_window
 
 __all__ = [
     "Camera",
@@ -26,6 +27,7 @@ __all__ = [
     "Tapestry",
     "Violation",
     "Walkthrough",
+    "open_window",
     "tone_map",
 ]
 
@@ -41,6 +43,7 @@ _HOMES = {
     "Tapestry": "mesh.tapestry",
     "Violation": "mesh.validator",
     "Walkthrough": "display.walkthrough",
+    "open_window": "viewer.launch",
     "tone_map": "display.tone",
 }
 

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-_COMMANDS = ("render", "replay", "repair")
+_COMMANDS = ("walk", "render", "replay", "repair")
 _INTERRUPTED = 130  # what a shell reports for Ctrl-C
 
 

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 from tapestry.cli.options import add_scene_options, at_least, finite
 
 if TYPE_CHECKING:
-    from tapestry.cli.staging import Stage
     from tapestry.geometry.arrays import Floats32
+    from tapestry.viewer.stage import Stage
 
 _PATHS = 16
 _PIXELS_PER_RAY = {"direct": 1, "full": 3}

@@ -12,7 +12,7 @@ from tapestry.cli.options import add_mesh_options, add_scene_options, at_least
 if TYPE_CHECKING:
     from tapestry.cli.film import Film
     from tapestry.cli.report import Frame
-    from tapestry.cli.staging import Stage
+    from tapestry.cli.staging import SceneStage
     from tapestry.display.camera import Camera
     from tapestry.formats import Pose
 
@@ -100,7 +100,9 @@ def _given_path(options: argparse.Namespace) -> list[Pose] | None:
     return None
 
 
-def _cameras(options: argparse.Namespace, stage: Stage, poses: list[Pose] | None) -> list[Camera]:
+def _cameras(
+    options: argparse.Namespace, stage: SceneStage, poses: list[Pose] | None
+) -> list[Camera]:
     from tapestry.display.camera import Camera
     from tapestry.display.first_view import make_walk
 
@@ -118,7 +120,7 @@ def _cameras(options: argparse.Namespace, stage: Stage, poses: list[Pose] | None
 
 
 def _follow(
-    options: argparse.Namespace, stage: Stage, cameras: list[Camera], film: Film | None
+    options: argparse.Namespace, stage: SceneStage, cameras: list[Camera], film: Film | None
 ) -> tuple[list[Frame], list[str]]:
     """Return what each frame did, up to the first that breaks a guarantee, and what that broke."""
     from tapestry.cli.progress import progress_bar

@@ -12,20 +12,17 @@ from tapestry.display.camera import Camera
 from tapestry.display.first_view import find_view
 from tapestry.formats import Pose, View, load_scene, read_view
 from tapestry.geometry.arrays import Floats
-from tapestry.samplers.protocol import Sampler
+from tapestry.viewer.stage import Stage
 
 _FOV = 70.0
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
-    sampler: Sampler
-    camera: Camera
-    scale: float  # the scene's units in a metre
+class SceneStage(Stage):
     distances: Distances
 
 
-def open_stage(options: argparse.Namespace, paths: int, first: Pose | None = None) -> Stage:
+def open_stage(options: argparse.Namespace, paths: int, first: Pose | None = None) -> SceneStage:
     """`paths` is the command's default, and `first` the start of a camera path."""
     view = read_view(options.view) if options.view else None
     size = picture_size(options, view)
@@ -52,7 +49,7 @@ def open_stage(options: argparse.Namespace, paths: int, first: Pose | None = Non
         eye, found = find_view(layout, up, scale, distances, None if eye is None else np.array(eye))
         target = found if target is None else target
     fov = options.fov or (known and known.fov) or _FOV
-    return Stage(sampler, Camera(eye, target, up, fov, size), scale, distances)
+    return SceneStage(sampler, Camera(eye, target, up, fov, size), scale, distances)
 
 
 def picture_size(options: argparse.Namespace, view: View | None) -> tuple[int, int]:

@@ -29,7 +29,7 @@ class Layout:
 
     corners: Floats  # (t, 3, 3)
     normals: Floats  # (t, 3), by winding
-    areas: Floats  # (t,)
+    areas: Floats  # (t,), but no more than would cover the core a few times
     landmarks: Floats  # (n, 3)
     core: Floats  # (2, 3) the lowest and highest corner of a box around most landmarks
 
@@ -52,7 +52,8 @@ def lay_out(scene: Scene) -> Layout:
     reach = np.linalg.norm(landmarks - np.median(landmarks, axis=0), axis=1)
     landmarks = landmarks[reach <= 3 * np.median(reach)]  # the rest are distant scenery
     core = np.quantile(landmarks, [0.01, 0.99], axis=0)
-    return Layout(corners, normals[real] / (2 * areas[:, None]), areas, landmarks, core)
+    normals = normals[real] / (2 * areas[:, None])
+    return Layout(corners, normals, np.minimum(areas, 4 * math.dist(*core) ** 2), landmarks, core)
 
 
 def find_up(layout: Layout) -> Floats:
@@ -72,6 +73,7 @@ def _uprightness(layout: Layout, axis: int) -> float:
         shares[heights < low + 0.15 * span].sum() - shares[heights > high - 0.15 * span].sum()
     )
     settled = 0.5 - (np.median(layout.landmarks[:, axis]) - low) / span
+    settled = max(settled, -0.1)  # though lamps can put most of the detail on the ceiling
     on_zero = shares[np.abs(heights) < 0.015 * span].sum() * (low > -0.3 * span)
     return float(0.5 * grounded + 0.7 * settled + min(10 * on_zero, 0.5))
 

@@ -71,7 +71,7 @@ def _from_outside(layout: Layout, up: Floats, distances: Distances) -> tuple[flo
     radius = np.quantile(np.linalg.norm(layout.landmarks - centre, axis=1), 0.97)
     # From in front, a little to the right and above, as models are usually shown.
     backward = 0.4 * up - 0.92 * headings(up, -0.5)
-    eye = centre + 1.15 * radius / _HALF_VIEW[1] * backward
+    eye = centre + 1.3 * radius / _HALF_VIEW[1] * backward
     return len(_visible(layout, eye, distances)) / len(layout.landmarks), eye, centre
 
 

@@ -18,7 +18,11 @@ def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
 
 @functools.lru_cache(maxsize=1024)
 def text_width(text: str, size: int) -> int:
-    return round(_font(size).getlength(text.replace("²", "2")))
+    return round(_font(size).getlength(_spaced(text).replace("²", "2")))
+
+
+def _spaced(text: str) -> str:
+    return text.replace(" ", "  ")  # at small sizes this font's words run together
 
 
 def write(
@@ -30,7 +34,7 @@ def write(
         if number:
             pen.text((left, middle - 0.2 * size), "2", color, _font(round(0.7 * size)), "lm")
             left += text_width("2", size)
-        pen.text((left, middle), part, color, _font(size), "lm")
+        pen.text((left, middle), _spaced(part), color, _font(size), "lm")
         left += text_width(part, size)
 
 

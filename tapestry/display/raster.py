@@ -25,6 +25,8 @@ from tapestry.geometry.vectors import (
 )
 from tapestry.mesh.state import MeshState
 
+# How a cliff is shaded. viewer/shaders.py follows the same rules.
+NEAR_REACH, SHARPNESS = 0.42, 1.2
 _OVERLAP = 1e-6  # of a subpixel; a centre on an edge or a vertex goes to every triangle there
 
 
@@ -72,7 +74,7 @@ def _near_side_reach(lone: Vector, b: Vector, c: Vector) -> float:
     along the cliff is not stretched, so it tells how close the samples were.
     """
     across = max(squared_distance(lone, b), squared_distance(lone, c))
-    return 0.42 * min(math.sqrt(squared_distance(b, c) / across), 1.0)
+    return NEAR_REACH * min(math.sqrt(squared_distance(b, c) / across), 1.0)
 
 
 @inline
@@ -110,7 +112,7 @@ def _draw(state: MeshState, seen: Floats, pitch: float, subpixels: int, sums: Fl
             a, b, c = row(seen, corners[0]), row(seen, corners[1]), row(seen, corners[2])
             reach = _near_side_reach(a, b, c)
             threshold = 1 - reach if seen[corners[0], 3] > seen[corners[1], 3] else reach
-            sharpness = 1.2 / reach
+            sharpness = SHARPNESS / reach
         poles = cross(b, subtract(c, b)), cross(c, subtract(a, c)), cross(a, subtract(b, a))
         first, second = row(state.colors, corners[0]), row(state.colors, corners[1])
         third = row(state.colors, corners[2])

@@ -1,0 +1,100 @@
+"""Frame times of the real window while walking, with a fast sampler and a very slow one.
+
+    python benchmarks/viewer_speed.py SCENE [--samples N] [flags of `tapestry walk`]
+
+It needs a display; `xvfb-run -s "-screen 0 1280x800x24"` will do. For each sampler the mesh is
+first filled to the same size at the first view, and then W is held down.
+"""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numpy as np
+import pyglet
+
+from tapestry.cli import walk
+from tapestry.cli.staging import open_stage
+from tapestry.viewer import launch
+from tapestry.viewer.stage import Settings
+
+SLOW = 100  # rays a second
+
+
+class Throttled:
+    def __init__(self, sampler):
+        self.sampler, self.rate = sampler, None
+
+    def trace(self, origins, directions):
+        if self.rate:
+            # In steps, so that lifting the limit ends the wait.
+            done = time.perf_counter() + len(origins) / self.rate
+            while self.rate and time.perf_counter() < done:
+                time.sleep(0.01)
+        return self.sampler.trace(origins, directions)
+
+
+def script(app, sampler, options, shown_at):
+    """Yields whenever it waits for the window."""
+    while not (app.session and app.session.viewer.frame):
+        yield
+    viewer, controls, key = app.session.viewer, app.session.controls, pyglet.window.key
+    print(app.window.context.get_info().get_renderer(), "{}x{}".format(*app.window.size))
+    print("sampler   samples  frames/s  median ms  99th percentile ms")
+    for name in options.keys:
+        controls.on_key_press(getattr(key, name), 0)
+    for rate in None, SLOW:
+        viewer.recall(0)
+        while viewer.frame.wishes.camera != viewer.walker.camera or not (
+            viewer.frame.samples >= options.samples or viewer.frame.idle
+        ):
+            yield
+        controls.on_key_press(key.W, 0)
+        warm = time.perf_counter() + 0.5  # batches that were sized for rest are done by then
+        while time.perf_counter() < warm:
+            yield
+        sampler.rate, sizes, started = rate, [], time.perf_counter()
+        shown_at.clear()
+        while time.perf_counter() < started + options.seconds:
+            sizes.append(viewer.frame.samples)
+            yield
+        controls.on_key_release(key.W, 0)
+        sampler.rate = None
+        gaps = 1000 * np.diff(shown_at)
+        print(
+            f"{'slow' if rate else 'fast':7} {np.mean(sizes):9,.0f} {1000 / gaps.mean():9.1f}"
+            f" {np.median(gaps):10.1f} {np.quantile(gaps, 0.99):19.1f}"
+        )
+    app.quit()
+    while True:
+        yield
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    walk.add_arguments(parser)
+    parser.add_argument("--samples", type=int, default=100_000)
+    parser.add_argument("--seconds", type=float, default=6.0)
+    parser.add_argument("--keys", default="", help="press these first, such as T for triangles")
+    parser.add_argument("--opengl", action="store_true", help="draw as on a graphics card")
+    options = parser.parse_args()
+
+    stage = open_stage(options, 4)
+    sampler = Throttled(stage.sampler)
+    settings = Settings(
+        "benchmark", stage.camera.size, delaunay=options.delaunay, max_samples=options.samples
+    )
+    window = launch.create_window(settings)
+    from tapestry.viewer.app import App
+
+    app = App(window, lambda: replace(stage, sampler=sampler), settings)
+    app.software = app.software and not options.opengl
+    shown_at, flip = [], window.flip
+    window.flip = lambda: (flip(), shown_at.append(time.perf_counter()))
+    steps = script(app, sampler, options, shown_at)
+    pyglet.clock.schedule_interval(lambda _: next(steps), 0.05)
+    app.run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""How light becomes screen colour, and the probe that measures it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from tapestry.display.camera import Camera
+from tapestry.display.false_color import Ramp, fit_ramp, luminance_of, number, unit_name
+from tapestry.display.tone import auto_exposure
+from tapestry.geometry.arrays import Floats32
+from tapestry.samplers.protocol import Samples, checked_fields
+from tapestry.viewer.tracing import Job, Tracer
+
+_ADAPTATION = 4.0  # the rate, a second, at which automatic exposure closes in
+_NOTICEABLE = 0.05  # the relative change of exposure below which the eye does not adapt
+_PROBE_RAYS = 8
+
+
+class Exposure:
+    """The exposure, and in false colour the legend's range. Both follow the view until held."""
+
+    def __init__(self, value: float | None, factor: float | None) -> None:
+        self.value, self.automatic = value or 1.0, value is None
+        self.factor = factor  # cd/m² of white, if the sampler is calibrated
+        self.ramp: Ramp | None = None
+        self._meter: Floats32 | None = None
+        self._wanted: float | None = None
+
+    def measure(self, meter: Floats32) -> None:
+        """Take in a thumbnail of the view."""
+        if meter is self._meter or not meter.any():
+            return
+        self._meter, wanted = meter, auto_exposure(meter.astype(float))
+        if self._wanted is None and self.automatic:
+            self.value = wanted
+        if self._wanted is None or abs(math.log(wanted / self._wanted)) > _NOTICEABLE:
+            self._wanted = wanted
+        if self.ramp and self.automatic:
+            self.ramp = self._fitted(self.ramp.log)
+
+    def adapt(self, seconds: float) -> None:
+        if self.automatic and self._wanted:
+            gap = math.log(self.value / self._wanted) * math.exp(-_ADAPTATION * seconds)
+            self.value = self._wanted * math.exp(gap if abs(gap) > 0.01 else 0.0)
+
+    def brighten(self, steps: int) -> None:
+        """Change by half a stop, or the legend by a factor of 2 or 10, and hold it there."""
+        self.automatic = False
+        if self.ramp is None:
+            self.value = min(max(self.value * 2 ** (steps / 2), 1e-20), 1e20)
+        elif 1e-20 < (high := self.ramp.high * (10.0 if self.ramp.log else 2.0) ** -steps) < 1e20:
+            self.ramp = Ramp(self.ramp.low * high / self.ramp.high, high, self.ramp.log)
+
+    def toggle_automatic(self) -> None:
+        self.automatic = not self.automatic
+        if self.ramp and self.automatic:
+            self.ramp = self._fitted(self.ramp.log)
+
+    def cycle_false_color(self) -> None:
+        """From the plain picture to a log scale, to a linear one, and back."""
+        self.ramp = self._fitted(not self.ramp) if not self.ramp or self.ramp.log else None
+
+    def _fitted(self, log: bool) -> Ramp:
+        meter = np.zeros((1, 3), np.float32) if self._meter is None else self._meter
+        return fit_ramp(luminance_of(meter, self.factor), log)
+
+
+@dataclass(frozen=True)
+class Reading:
+    luminance: float
+    error: float  # standard, of that mean
+    distance: float
+
+    def lines(self, factor: float | None) -> list[str]:
+        noise = f" ± {self.error:.2g}" if self.error > 1e-6 * self.luminance else ""
+        distance = f"distance {number(self.distance)}" if self.distance < math.inf else "no surface"
+        return [f"{number(self.luminance)}{noise} {unit_name(factor)}", distance]
+
+
+class Probe:
+    """Measures one pixel with rays of its own, which go ahead of the picture's."""
+
+    def __init__(self, tracer: Tracer) -> None:
+        self._tracer, self._busy = tracer, False
+        self._answer: tuple[object, Reading | None] = None, None
+
+    def read(
+        self, camera: Camera, pixel: tuple[float, float], scene: int, factor: float | None
+    ) -> Reading | None:
+        """Return the reading for exactly this pixel and view, or None while there is none."""
+        question = camera, pixel, scene
+        answered, reading = self._answer
+        if answered == question:
+            return reading
+
+        def done(samples: Samples | None, _: float) -> None:
+            self._answer = question, None if samples is None else _reading(samples, factor)
+            self._busy = False
+
+        if not self._busy:
+            self._busy = True
+            directions = np.tile(camera.directions(*pixel), (_PROBE_RAYS, 1))
+            self._tracer.submit(Job(camera.eye, directions, done), urgent=True)
+        return None
+
+
+def _reading(samples: Samples, factor: float | None) -> Reading | None:
+    fields, usable = checked_fields(samples, _PROBE_RAYS)
+    if usable.sum() < 2:
+        return None
+    values = luminance_of(fields["color"][usable], factor)
+    error = values.std(ddof=1) / math.sqrt(len(values))
+    return Reading(float(values.mean()), float(error), float(fields["distance"][usable].min()))

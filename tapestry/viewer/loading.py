@@ -1,0 +1,71 @@
+"""The thread that opens the scene, and opens it again whenever its file has changed."""
+
+import threading
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Protocol
+
+from tapestry.viewer.stage import Stage
+from tapestry.viewer.threads import start_behind_window
+
+_POLL = 0.4  # seconds; a file is read once it has been still for this long
+_COMPANIONS = (".mtl", ".bin")
+
+
+class Audience(Protocol):
+    """These are called in the loader's thread, except `on_compiling`: in the compiling one."""
+
+    def on_compiling(self, module: str | None) -> None: ...
+    def on_loaded(self, stage: Stage) -> None: ...
+    def on_load_failed(self, error: Exception) -> None: ...
+
+
+class Loader:
+    def __init__(
+        self, open_stage: Callable[[], Stage], source: Path | None, audience: Audience
+    ) -> None:
+        self._open_stage, self._audience = open_stage, audience
+        self._files = [source, *map(source.with_suffix, _COMPANIONS)] if source else []
+        self._stopped = threading.Event()
+        self.thread = start_behind_window("loader", self._run)
+
+    def stop(self) -> None:
+        self._stopped.set()
+
+    def _run(self) -> None:
+        try:
+            self._watch()
+        except Exception as error:
+            self._audience.on_load_failed(error)
+
+    def _watch(self) -> None:
+        # numba takes a second to import, which the window's own thread must not spend.
+        from tapestry.display.compiling import watch_compilation
+
+        import_module("tapestry.viewer.session")
+        with watch_compilation(self._audience.on_compiling):
+            loaded = seen = self._signature()
+            self._load()
+            while not self._stopped.wait(_POLL if self._files else None):
+                before, seen = seen, self._signature()
+                if seen == before != loaded:
+                    loaded = seen
+                    self._load()
+
+    def _load(self) -> None:
+        try:
+            self._audience.on_loaded(self._open_stage())
+        except Exception as error:
+            self._audience.on_load_failed(error)
+
+    def _signature(self) -> list[tuple[int, int] | None]:
+        return [_stamp(file) for file in self._files]
+
+
+def _stamp(file: Path) -> tuple[int, int] | None:
+    try:
+        status = file.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_size
