@@ -35,6 +35,7 @@ def aim(
     darts: Floats,
     directions: Floats,
     targets: Ints,
+    near: Ints,
 ) -> int:
     """Fill `directions` from the candidates in order, and `targets` with the vertices they revisit.
 
@@ -48,7 +49,7 @@ def aim(
         if vertex == NO_VERTEX and index % _SPOT_CHECK_EVERY == 0:
             vertex = stalest_corner(state, survey, triangle)
         if vertex == DART:
-            direction, vertex = row(darts, triangle), NO_VERTEX
+            direction, vertex, triangle = row(darts, triangle), NO_VERTEX, -1
         elif vertex != NO_VERTEX:
             if claims[vertex, VERTEX_CLAIM] > survey.absorbed:
                 continue
@@ -59,7 +60,7 @@ def aim(
         else:
             direction = _place(state, survey, triangle)
         set_row(directions, count, direction)
-        targets[count] = vertex
+        targets[count], near[count] = vertex, triangle
         count += 1
     return count
 

@@ -32,6 +32,8 @@ def is_buried(state: MeshState, notes: Notes, vertex: int) -> bool:
     centre = site(surface, vertex)
     nearness = 1 / math.sqrt(squared_depth(state, vertex))
     age = turned(notes, vertex, centre)
+    if age == 0:
+        return False
     edge = first = signed(surface.corner[vertex])
     leading = previous = (0.0, 0.0, 0.0)
     count = 0

@@ -23,19 +23,21 @@ from tapestry.mesh.engine import Engine
 from tapestry.mesh.state import BASE, NO_VERTEX
 
 # For each ray of a batch:
-_SLICE = 24  # triangles of the round trip
-_RUNNERS_UP = 5
+_SLICE = 8  # triangles of the round trip
+_RUNNERS_UP = 4
 _FEWEST_DARTS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Rays from one eye. It holds no slots, so it stays good while the mesh moves on."""
+    """Rays from one eye. It stays good while the mesh moves on."""
 
     number: int
     eye: Floats
     directions: Floats
     revisited: Floats  # (n, 3) the point of the vertex that a ray traces again, or NaN
+    near: Ints  # per ray, a triangle in which to start looking for its place, or −1
+    ordering: int  # `near` holds while the mesh's slots are in this order
     generation: int = 0  # of the scene: it goes up with each invalidation
     twins: int = 0  # so many of the last rays repeat the first ones, to measure noise
 
@@ -57,11 +59,16 @@ class Planner:
         if len(survey.buried.items) < len(state.kind):
             survey.buried.reserve(len(state.kind))
         directions, targets = np.empty((rays, 3)), np.empty(rays, np.int64)
-        darts, dart_gains = self._throw_darts(rays)
+        darts, dart_gains = self._throw_darts(rays // 8)
+        if dart_gains.any():  # the view has gaps, which deserve a finer look
+            darts, dart_gains = self._throw_darts(rays)
+        near = np.full(rays, -1)
         count = self._aim_at_bases(directions, targets)
         for length in (_SLICE * max(rays, 256), 2 * state.slots):
             ranked = self._rank(self._candidates(length), dart_gains, _RUNNERS_UP * rays)
-            count += aim(state, survey, *ranked, darts, directions[count:], targets[count:])
+            count += aim(
+                state, survey, *ranked, darts, directions[count:], targets[count:], near[count:]
+            )
             dart_gains[:] = 0
             if 2 * count >= rays or length >= 2 * state.slots:
                 break
@@ -70,7 +77,14 @@ class Planner:
         buried = survey.buried.items[: survey.buried.size].astype(np.int64)
         survey.buried.clear()
         self._engine.remove(buried)
-        return Batch(survey.number, state.surface.eye.copy(), directions[:count], revisited)
+        return Batch(
+            survey.number,
+            state.surface.eye.copy(),
+            directions[:count],
+            revisited,
+            near[:count],
+            self._engine.orderings,
+        )
 
     def rest(self, directions: Floats, vertices: Ints) -> None:
         """Give up for a while on directions and on vertices whose rays came to nothing."""

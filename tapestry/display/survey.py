@@ -15,6 +15,7 @@ from tapestry.display.notes import FRESH, Notes, luminance, tone, turned
 from tapestry.display.outlook import Outlook, importance, in_frame
 from tapestry.geometry.arrays import Floats, Floats32, Indices, Ints
 from tapestry.geometry.halfedges import eye_of, is_vacant, vertices_of
+from tapestry.geometry.lanes import prefetch
 from tapestry.geometry.predicates import point_of, site
 from tapestry.geometry.vectors import (
     Vector,
@@ -33,15 +34,15 @@ from tapestry.mesh.state import NO_VERTEX, SAMPLE, MeshState
 
 # Columns of `looks`, after a direction in the camera's frame and a tone.
 _TONE, _NEARNESS, _WEIGHT, _STALE, _NOISE, _SURPRISE, _WITNESS, _BURIAL_CHECKED = 3, *range(6, 13)
-# A ray's gain is importance × area × error, where error = (_FLAT + differences in tone) ^ _DAMPING.
+# A ray's gain is importance × area × error, where error = (_FLAT + differences in tone) ^ 0.75.
 # These were tuned for the lowest FLIP error while walking through three interiors.
 _FLAT = 0.005
 _CLIFF_CONTRAST = 3 * 0.02**2  # squared; the least that a jump in depth counts as
-_DAMPING = 0.7
 _RELIT = 0.05  # added to the error after an invalidation
 _UNSEEN = 0.1  # the error assumed in a large triangle
 _BLURRED_AREA = 6.0  # in min_edge²: the eye hardly resolves a smaller triangle
 _STALEST = 4.0
+_WORTH_A_DART = 0.1  # the margin around the view is left to its triangles' own corners
 _ROOMY = 1.2  # the radius, in min_edge, of the smallest circle that is given a sample
 VERTEX_CLAIM = 2
 REST = 32  # surveys
@@ -52,6 +53,7 @@ class Survey(Struct):
     outlook: Outlook = nested(Outlook)
     number: int = scalar(np.int64)  # of this survey, and of the batch of rays that it plans
     absorbed: int = scalar(np.int64)  # the claims of batches up to this one are void
+    noisy: bool = scalar(np.bool_)
     largest_area: float = scalar(np.float64)  # that one ray is credited with; darts cover the rest
     looks: Floats32 = array(np.float32, 13)  # per vertex, filled on first use in each survey
     looked_in: Indices = array(np.uint32)
@@ -69,11 +71,11 @@ def _look(state: MeshState, survey: Survey, vertex: int) -> None:
     look[_TONE], look[_TONE + 1], look[_TONE + 2] = shown
     look[_NEARNESS], look[_WEIGHT] = nearness, importance(outlook, direction, nearness)
     look[_STALE] = look[_NOISE] = look[_SURPRISE] = look[_WITNESS] = look[_BURIAL_CHECKED] = 0.0
-    if state.kind[vertex] == SAMPLE and notes.claims[vertex, VERTEX_CLAIM] <= survey.absorbed:
+    if state.kind[vertex] == SAMPLE:
         drifted = notes.drift[vertex] * turned(notes, vertex, direction)
         look[_STALE] = min(drifted + notes.suspicion[vertex], _STALEST)
         look[_SURPRISE], look[_WITNESS] = notes.surprise[vertex], notes.witness[vertex]
-        if notes.noise[vertex] > 0:
+        if survey.noisy and notes.noise[vertex] > 0:
             light = luminance(color) / luminance(row(notes.albedo, vertex))
             relative = math.sqrt(notes.noise[vertex] / notes.visits[vertex]) / (light + 1e-30)
             look[_NOISE] = min(relative, 1.0) * luminance(shown)
@@ -112,16 +114,16 @@ def _judge(state: MeshState, survey: Survey, triangle: int) -> tuple[float, int]
         chord = squared_distance(direction_of(looks[p]), direction_of(looks[q]))
         sides *= chord
         contrast = max(contrast, squared_distance(tone_of(looks[p]), tone_of(looks[q])))
-        near, far = (p, q) if looks[p, _NEARNESS] > looks[q, _NEARNESS] else (q, p)
-        if is_cliff(looks[near, _NEARNESS], looks[far, _NEARNESS], math.sqrt(chord)):
+        one, other = looks[p, _NEARNESS], looks[q, _NEARNESS]
+        if is_cliff(max(one, other), min(one, other), math.sqrt(chord)):
             contrast = max(contrast, _CLIFF_CONTRAST)
-            _check_burial(state, survey, far)
+            _check_burial(state, survey, p if one < other else q)
         if _staleness(looks[p]) > _staleness(looks[stalest]):
             stalest = p
 
     surprise = (a[_SURPRISE] + b[_SURPRISE] + c[_SURPRISE]) / 3
     noise = (a[_NOISE] + b[_NOISE] + c[_NOISE]) / 3
-    error = (_FLAT + math.sqrt(contrast / 3) + surprise + noise) ** _DAMPING
+    error = _damped(_FLAT + math.sqrt(contrast / 3) + surprise + noise)
     if looks[stalest, _WITNESS] != FRESH:
         unwitnessed = min(looks[stalest, _WITNESS] ** 2, survey.largest_area)
         return weight * (area + unwitnessed) * (error + _RELIT), stalest
@@ -130,8 +132,13 @@ def _judge(state: MeshState, survey: Survey, triangle: int) -> tuple[float, int]
     if stale < 1 and sides > (4 * full_area * _ROOMY * state.angles.min_chord) ** 2:
         return weight * area * error, NO_VERTEX
     if noise > stale * error:
-        return weight * area * noise**_DAMPING, _least_visited(survey.notes, corners)
+        return weight * area * _damped(noise), _least_visited(survey.notes, corners)
     return weight * area * error * stale, stalest
+
+
+@inline
+def _damped(error: float) -> float:
+    return math.sqrt(error * math.sqrt(error))
 
 
 @inline
@@ -165,12 +172,33 @@ def _least_visited(notes: Notes, corners: tuple[int, int, int]) -> int:
     return least if notes.visits[least] <= notes.visits[c] else c
 
 
+@inline
+def _prefetch_after(state: MeshState, survey: Survey, triangles: Ints, index: int) -> None:
+    if index + 12 >= len(triangles):
+        return
+    notes = survey.notes
+    prefetch(state.surface.edges, 3 * triangles[index + 12] + 1)
+    prefetch(notes.claims, triangles[index + 12] >> 1)
+    for vertex in vertices_of(state.surface, triangles[index + 8]):
+        prefetch(survey.looked_in, vertex)
+    for vertex in vertices_of(state.surface, triangles[index + 4]):
+        prefetch(survey.looks, vertex)
+        if survey.looked_in[vertex] != survey.number:
+            prefetch(state.surface.points, vertex)
+            prefetch(state.colors, vertex)
+            prefetch(state.kind, vertex)
+            prefetch(notes.seen_along, vertex)
+            for values in (notes.drift, notes.suspicion, notes.surprise, notes.witness):
+                prefetch(values, vertex)
+
+
 @kernel
 def judge_triangles(
     state: MeshState, survey: Survey, triangles: Ints, gains: Floats, vertices: Ints
 ) -> None:
     """Fill in each triangle's gain, and the vertex to trace again or NO_VERTEX."""
     for index in range(len(triangles)):
+        _prefetch_after(state, survey, triangles, index)
         triangle = triangles[index]
         gains[index], vertices[index] = 0.0, NO_VERTEX
         if triangle >= 2 * state.slots or is_vacant(state.surface, triangle):
@@ -200,7 +228,9 @@ def judge_darts(
         resting = survey.notes.claims[triangle >> 1, triangle & 1] > survey.number
         if area > 2 * survey.largest_area and not resting:
             weight = importance(survey.outlook, direction, 0.0)
-            gains[index] = weight * math.sqrt(area * survey.largest_area) * _UNSEEN
+            gains[index] = (
+                (weight > _WORTH_A_DART) * weight * math.sqrt(area * survey.largest_area) * _UNSEEN
+            )
 
 
 @kernel

@@ -40,7 +40,6 @@ class Weaver:
         self._planner = Planner(self.engine, self.notes, self.outlook)
         self._meter = NoiseMeter()
         self._generation = self._noted_until = self._relax_cursor = 0
-        self._noisy = False
         self.outlook.follow(camera, camera)
 
     def follow(self, camera: Camera) -> MoveStats:
@@ -87,7 +86,8 @@ class Weaver:
 
         state = self.engine.state
         points = batch.eye + batch.directions[rays] * distance[rays, None]
-        slots = self.engine.insert(points, found.color[rays])
+        near = batch.near[rays] if batch.ordering == self.engine.orderings else None
+        slots = self.engine.insert(points, found.color[rays], near)
         self._noted_until = state.clock
         record_new(state, self.notes, found, rays, slots)
         self._relax(slots, _RELAXATIONS * len(usable))
@@ -127,7 +127,7 @@ class Weaver:
     def _findings(self, batch: Batch, fields: dict[str, Floats], usable: Bools) -> Findings:
         count, color = len(usable), np.where(usable[:, None], fields["color"], 0.0)
         variance = self._meter.variance(color, usable, batch.twins, fields.get("variance"))
-        self._noisy = self._noisy or bool(variance.any())
+        self._planner.survey.noisy |= bool(variance.any())
         gloss = fields.get("gloss")
         return Findings(
             direction=batch.directions,
@@ -147,7 +147,7 @@ class Weaver:
 
     def _relax(self, first: Ints, others: int) -> None:
         """Filter the given vertices, then the next `others` of a round trip through the mesh."""
-        if self._noisy:
+        if self._planner.survey.noisy:
             state = self.engine.state
             trip = (self._relax_cursor + np.arange(others)) % state.slots
             self._relax_cursor = (self._relax_cursor + others) % state.slots

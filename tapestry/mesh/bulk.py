@@ -1,6 +1,6 @@
 """Insert many samples: into slots in the order of a space-filling curve, then in rounds.
 
-Each round is four times as dense as the one before and follows the curve, so walks are short
+Each round is eight times as dense as the one before and follows the curve, so walks are short
 and cavities stay small (N. Amenta, S. Choi and G. Rote,
 "Incremental Constructions con BRIO", 2003).
 """
@@ -10,6 +10,7 @@ import numpy as np
 from raytracer.compiled import inline, kernel
 from tapestry.geometry.arrays import Floats, Ints
 from tapestry.geometry.flipper import flip_to_delaunay
+from tapestry.geometry.halfedges import is_vacant
 from tapestry.geometry.lanes import prefetch
 from tapestry.geometry.predicates import site
 from tapestry.geometry.vectors import row, set_row
@@ -17,6 +18,7 @@ from tapestry.mesh.insertion import INSERTED, insert_vertex
 from tapestry.mesh.removal import remove_vertex
 from tapestry.mesh.state import SAMPLE, MeshState, release_slot, squared_depth, take_slot
 
+_GROWTH = 8
 # Nearer to the eye than this, the products in the predicates could underflow.
 _LEAST_SQUARED_DEPTH = 1e-120
 
@@ -34,7 +36,9 @@ def fill_slots(state: MeshState, points: Floats, colors: Floats, order: Ints, sl
         state.kind[vertex], state.born[vertex] = SAMPLE, state.clock
 
 
-def link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool) -> bool:
+def link_in_rounds(
+    state: MeshState, vertices: Ints, displace_bases: bool, near: Ints | None = None
+) -> bool:
     """Insert unlinked vertices, and free those that are refused. False asks for a rebuild."""
     if 4 * len(vertices) > state.slots:
         # Each insertion needs a dozen directions, and a mispredicted test waits for their roots.
@@ -42,7 +46,9 @@ def link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool) -> bo
         _fill_directions(state, directions)
         state.surface.directions = directions
     try:
-        return _link_in_rounds(state, vertices, displace_bases)
+        return _link_in_rounds(
+            state, vertices, displace_bases, np.empty(0, np.int64) if near is None else near
+        )
     finally:
         state.surface.directions = np.empty((0, 3))
 
@@ -54,19 +60,29 @@ def _fill_directions(state: MeshState, directions: Floats) -> None:
 
 
 @kernel
-def _link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool) -> bool:
+def _link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool, near: Ints) -> bool:
     linked = state.slots - state.free_count - len(vertices)
     coarsest = 1
     while len(vertices) > coarsest * linked:
-        coarsest *= 4
+        coarsest *= _GROWTH
     stride = coarsest
     while stride:
         for index in range(0, len(vertices), stride):
-            done = stride < coarsest and index & (4 * stride - 1) == 0
-            if not done and not _link(state, vertices[index], displace_bases):
+            if stride < coarsest and index & (_GROWTH * stride - 1) == 0:
+                continue  # done in an earlier round
+            if len(near):
+                _start_near(state, near, index)
+            if not _link(state, vertices[index], displace_bases):
                 return False
-        stride //= 4
+        stride //= _GROWTH
     return True
+
+
+@inline
+def _start_near(state: MeshState, near: Ints, index: int) -> None:
+    prefetch(state.surface.edges, 3 * near[min(index + 2, len(near) - 1)] + 1)
+    if near[index] >= 0 and not is_vacant(state.surface, near[index]):
+        state.hint = near[index]
 
 
 @inline

@@ -51,6 +51,7 @@ class Engine:
         self.capacity = capacity
         self.gaze, self.cos_view = (0.0, 0.0, 1.0), -1.0  # the cone that eviction spares
         self._attached: list[tuple[Struct, str]] = []
+        self.orderings = 0  # times that the slots were sorted
         self._scattered = 0  # vertices that were put in whichever slots were free
         self._make_room(0)
         rebuild(self.state)
@@ -64,17 +65,18 @@ class Engine:
         self._attached.append((owner, field))
         setattr(owner, field, resized(getattr(owner, field), len(self.state.kind)))
 
-    def insert(self, points: Floats, colors: Floats) -> Ints:
-        """Return each point's slot, or NO_VERTEX."""
+    def insert(self, points: Floats, colors: Floats, near: Ints | None = None) -> Ints:
+        """Return each point's slot, or NO_VERTEX. `near` may name a triangle near each, or −1."""
         state = self.state
         self._make_room(len(points))
-        self._tidy()
+        if self._tidy():
+            near = None
         # A batch that outnumbers the mesh goes into fresh slots, in order.
         self._scattered += len(points) if len(points) < state.live else state.free_count
         state.clock += 1
         order, slots = curve_order(points, state.surface.eye), np.empty(len(points), np.int64)
         fill_slots(state, points, colors, order, slots)
-        self._finish(link_in_rounds(state, slots, True))
+        self._finish(link_in_rounds(state, slots, True, None if near is None else near[order]))
         self._review_bases()
         self._evict()
         result = np.empty_like(slots)
@@ -175,14 +177,15 @@ class Engine:
         for owner, field in self._attached:
             setattr(owner, field, resized(getattr(owner, field), rows))
 
-    def _tidy(self) -> None:
-        """Sort and pack the slots once their disorder costs more than that does."""
+    def _tidy(self) -> bool:
+        """Sort and pack the slots once their disorder costs more than that does. Say if so."""
         state = self.state
         live = state.live
         if state.slots < _WORTH_ORDERING or max(self._scattered, state.free_count) < live // 2:
-            return
+            return False
         old_slots = reorder(state)
         for owner, field in self._attached:
             values = getattr(owner, field)
             values[:live] = values.take(old_slots, axis=0)
-        self._scattered = 0
+        self._scattered, self.orderings = 0, self.orderings + 1
+        return True

@@ -23,7 +23,7 @@ from tapestry.geometry.vectors import row, set_row, squared_distance
 from tapestry.geometry.worklist import enlist
 from tapestry.mesh.locate import locate
 from tapestry.mesh.shape import is_long, is_short, is_sliver
-from tapestry.mesh.state import MeshState, note_new_shape
+from tapestry.mesh.state import MeshState, note_new_corners, note_new_shape
 
 # Outcomes; any other is the vertex that was too near.
 INSERTED = -1
@@ -90,6 +90,7 @@ def _write_fan(state: MeshState, vertex: int, size: int, doubtful: bool) -> None
         link(surface, 3 * triangle, signed(ring.outside[previous]))
         link(surface, 3 * triangle + 1, 3 * signed(ring.slots[position]) + 2)
         note_new_shape(state, triangle)
+        note_new_corners(state, triangle)
         if doubtful:
             enlist(surface.changed, triangle, 0)
         previous = position

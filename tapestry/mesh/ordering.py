@@ -11,6 +11,7 @@ from tapestry.mesh.pacing import forget_bounds
 from tapestry.mesh.state import BASE, FREE, MeshState
 
 _CURVE_BITS = 18  # per axis: cells of about 1e-5 radians
+_RADIX_BITS = 9
 _INDEX_BITS = 27
 MOST_VERTICES = 1 << _INDEX_BITS
 
@@ -19,9 +20,29 @@ def curve_order(points: Floats, eye: Floats) -> Ints:
     """Return the indices of `points`, sorted along a Hilbert curve over their directions."""
     keys = np.empty(len(points), np.int64)
     _fill_keys(points, eye, keys)
-    keys.sort()  # several times faster than argsort, hence the index in the low bits
+    _sort_keys(keys, np.empty_like(keys), np.empty(1 << _RADIX_BITS, np.int64))
     keys &= MOST_VERTICES - 1
     return keys
+
+
+@kernel
+def _sort_keys(keys: Ints, spare: Ints, starts: Ints) -> None:
+    """A radix sort by the bits above the index, in an even number of passes.
+
+    numpy's sort took a tenth of a bulk insertion's time.
+    """
+    for shift in range(_INDEX_BITS, _INDEX_BITS + 2 * _CURVE_BITS, _RADIX_BITS):
+        mask, total = len(starts) - 1, 0
+        for digit in range(len(starts)):
+            starts[digit] = 0
+        for key in keys:
+            starts[key >> shift & mask] += 1
+        for digit in range(len(starts)):
+            starts[digit], total = total, total + starts[digit]
+        for key in keys:
+            spare[starts[key >> shift & mask]] = key
+            starts[key >> shift & mask] += 1
+        keys, spare = spare, keys
 
 
 def _hilbert_steps() -> Ints:

@@ -4,7 +4,7 @@ from raytracer.compiled import kernel, subroutine
 from tapestry.geometry.arrays import Ints, signed
 from tapestry.geometry.ears import cut_ears
 from tapestry.geometry.halfedges import origin, swing, triangle_of, twin, vacate
-from tapestry.mesh.state import MeshState, release_slot
+from tapestry.mesh.state import MeshState, note_new_corners, release_slot
 
 _FEWEST_VERTICES = 20  # below this a hole may be most of the sphere, and a rebuild costs nothing
 
@@ -22,6 +22,7 @@ def remove_vertex(state: MeshState, vertex: int) -> bool:
         ring.vertex[size] = origin(surface, edge)
         ring.outside[size] = twin(surface, edge)
         ring.slots[size] = triangle_of(edge)
+        note_new_corners(state, triangle_of(edge))
         size += 1
         edge = swing(surface, edge)
     ring.size, ring.centre = size, vertex

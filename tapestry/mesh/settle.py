@@ -18,7 +18,7 @@ from tapestry.geometry.worklist import enlist, pop
 from tapestry.mesh.base import split_with_base
 from tapestry.mesh.removal import remove_vertex
 from tapestry.mesh.shape import is_long, is_short, is_sliver
-from tapestry.mesh.state import SAMPLE, MeshState, note_new_shape, squared_depth
+from tapestry.mesh.state import SAMPLE, MeshState, note_new_corners, note_new_shape, squared_depth
 
 _WIDENING = (0.1, 0.02, 0.0)  # chords
 _MOST_SPLITS = 1000  # several times the whole icosphere: the repairs are undoing each other
@@ -42,6 +42,8 @@ def settle(state: MeshState) -> bool:
             continue
         note_new_shape(state, triangle)
         corners = vertices_of(surface, triangle)
+        if state.logs_reshaped and _spans_depths(state, corners):
+            note_new_corners(state, triangle)
         a, b, c = site(surface, corners[0]), site(surface, corners[1]), site(surface, corners[2])
         chords = squared_distance(b, c), squared_distance(c, a), squared_distance(a, b)
         longest = max(chords[0], chords[1], chords[2])
@@ -71,6 +73,13 @@ def settle(state: MeshState) -> bool:
         if state.exact or refusals > len(_WIDENING):
             return False
         _doubt_region(state, triangle, _WIDENING[refusals - 1])
+
+
+@inline
+def _spans_depths(state: MeshState, corners: tuple[int, int, int]) -> bool:
+    a, b = squared_depth(state, corners[0]), squared_depth(state, corners[1])
+    c = squared_depth(state, corners[2])
+    return max(a, b, c) > 1.1 * min(a, b, c)
 
 
 @inline

@@ -157,6 +157,11 @@ def note_new_shape(state: MeshState, triangle: int) -> None:
     """Record that a triangle's bound no longer describes it."""
     if triangle < state.bounded:
         enlist(state.unbounded, triangle, 0)
+
+
+@inline
+def note_new_corners(state: MeshState, triangle: int) -> None:
+    """Log a triangle that came of an insertion, a removal, or a flip across a jump in depth."""
     if state.logs_reshaped:
         enlist(state.reshaped, triangle, 0)
 

@@ -1,0 +1,31 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# `tapestry walk` exits with this status where it cannot open a window.
+NO_DISPLAY := 3
+
+.PHONY: run test lint
+
+run: .venv/.run
+	@$(BIN)/tapestry walk gallery; status=$$?; [ $$status -eq $(NO_DISPLAY) ] || exit $$status; \
+	echo "There is no display, so here are a picture and a replay summary instead."; \
+	mkdir -p out && $(BIN)/tapestry render gallery -o out/gallery.png && \
+	$(BIN)/tapestry replay gallery --frames 240 && echo "The picture is out/gallery.png."
+
+test: .venv/.dev
+	$(BIN)/pytest -n 2 $(PYTEST_FLAGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable .
+	@touch $@
+
+.venv/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable '.[dev]'
+	@touch $@ .venv/.run
