@@ -105,14 +105,15 @@ def _delaunay_bound(
     sine = power(circle_through(a[0], to_b, to_c), to_d)  # xy · sin σ
     squares = ab[0] + ca[0] + ad[0]
     sine = sine - 2e-14 * squares * math.sqrt(squares)  # its rounding error
-    sigma = 3.0 * sine / (2.0 * math.sqrt(xx * yy) + 0.5 * (zz - xx - yy))  # σ ≥ 3 sin / (2 + cos)
+    cosine = 0.5 * (zz - xx - yy)  # xy · cos σ
+    sigma = max(3.0 * sine / (2.0 * math.sqrt(xx * yy) + cosine), 0.0)  # σ ≥ 3 sin / (2 + cos)
 
     gradient = subtract(add(ad[1], bc[1]), add(db[1], ca[1]))
     slope = _steepest(state, dot(gradient, _heading(state)), dot(gradient, gradient))
     curvature = 1.25 * (ad[2] + db[2] + bc[2] + ca[2])
     shrinking = sigma * math.sqrt(max(max(ad[2], db[2]), max(bc[2], ca[2])))
     root = math.sqrt((slope - shrinking) * (slope - shrinking) + 2.0 * curvature * sigma)
-    return max(2.0 * sigma / (slope + shrinking + root), 0.0)  # 0 also where σ < 0 gave NaN
+    return max(2.0 * sigma / (slope + shrinking + root), 0.0)  # 0 for 0 / 0 too
 
 
 @inline

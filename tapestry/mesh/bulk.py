@@ -8,32 +8,76 @@ and cavities stay small (N. Amenta, S. Choi and G. Rote,
 import numpy as np
 
 from raytracer.compiled import inline, kernel
-from tapestry.geometry.arrays import Floats, Ints
+from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.flipper import flip_to_delaunay
-from tapestry.geometry.halfedges import is_vacant
+from tapestry.geometry.halfedges import is_vacant, vertices_of
 from tapestry.geometry.lanes import prefetch
 from tapestry.geometry.predicates import site
-from tapestry.geometry.vectors import row, set_row
+from tapestry.geometry.vectors import Vector, row, set_row
 from tapestry.mesh.insertion import INSERTED, insert_vertex
+from tapestry.mesh.locate import locate
 from tapestry.mesh.removal import remove_vertex
-from tapestry.mesh.state import SAMPLE, MeshState, release_slot, squared_depth, take_slot
+from tapestry.mesh.state import (
+    GAP_EVERY,
+    NO_VERTEX,
+    SAMPLE,
+    MeshState,
+    release_slot,
+    squared_depth,
+    take_slot,
+    take_slot_near,
+)
 
 _GROWTH = 8
 # Nearer to the eye than this, the products in the predicates could underflow.
 _LEAST_SQUARED_DEPTH = 1e-120
 
 
+@inline
+def _store(state: MeshState, vertex: int, point: Vector, color: Vector) -> None:
+    set_row(state.surface.points, vertex, point)
+    set_row(state.colors, vertex, color)
+    state.kind[vertex], state.born[vertex] = SAMPLE, state.clock
+
+
 @kernel
-def fill_slots(state: MeshState, points: Floats, colors: Floats, order: Ints, slots: Ints) -> None:
-    """Store `points[order[i]]` as the unlinked vertex `slots[i]`. There must be room."""
+def fill_in_order(
+    state: MeshState, points: Floats, colors: Floats, order: Ints, slots: Ints
+) -> None:
+    """Store `points[order[i]]` as the unlinked vertex `slots[i]`, leaving gaps between."""
+    gaps = 0
     for index in range(len(order)):
         upcoming = order[min(index + 16, len(order) - 1)]
         prefetch(points, upcoming)
         prefetch(colors, upcoming)
-        vertex = slots[index] = take_slot(state)
-        set_row(state.surface.points, vertex, row(points, order[index]))
-        set_row(state.colors, vertex, row(colors, order[index]))
-        state.kind[vertex], state.born[vertex] = SAMPLE, state.clock
+        slots[index] = take_slot(state)
+        _store(state, slots[index], row(points, order[index]), row(colors, order[index]))
+        if index % GAP_EVERY == 0 and state.free_count == 0:
+            state.frontier[gaps] = take_slot(state)
+            gaps += 1
+    for gap in state.frontier[:gaps]:
+        release_slot(state, signed(gap))
+
+
+@kernel
+def fill_among_neighbours(
+    state: MeshState, points: Floats, colors: Floats, order: Ints, near: Ints, slots: Ints
+) -> int:
+    """Like `fill_in_order`, for a few points. Return how many found no slot by their neighbours'.
+
+    `near[i]` may name a triangle close to point i, or be −1; it becomes the one that holds it.
+    """
+    scattered = 0
+    for index in range(len(order)):
+        point = row(points, order[index])
+        _start_near(state, near, index)
+        near[index] = locate(state, point)
+        vertex = take_slot_near(state, min(vertices_of(state.surface, near[index])))
+        if vertex == NO_VERTEX:
+            vertex, scattered = take_slot(state), scattered + 1
+        slots[index] = vertex
+        _store(state, vertex, point, row(colors, order[index]))
+    return scattered
 
 
 def link_in_rounds(

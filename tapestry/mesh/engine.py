@@ -10,7 +10,7 @@ from tapestry.geometry.arrays import Floats, Ints
 from tapestry.geometry.vectors import Vector
 from tapestry.geometry.worklist import resized
 from tapestry.mesh.base import review_bases
-from tapestry.mesh.bulk import fill_slots, link_in_rounds
+from tapestry.mesh.bulk import fill_among_neighbours, fill_in_order, link_in_rounds
 from tapestry.mesh.course import Course
 from tapestry.mesh.eviction import choose_evictions
 from tapestry.mesh.limits import Limits
@@ -21,10 +21,11 @@ from tapestry.mesh.pacing import Pacer, forget_bounds
 from tapestry.mesh.rebuild import rebuild
 from tapestry.mesh.removal import remove_vertices
 from tapestry.mesh.settle import settle
-from tapestry.mesh.state import NO_VERTEX, SAMPLE, MeshState
+from tapestry.mesh.state import GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
 from tapestry.mesh.sweep import sweep_from
 
 _ROOM_FOR_BASES = 512
+_CACHE_SIZED = 300_000  # vertices; in a larger mesh, each one out of place costs trips to memory
 _WORTH_ORDERING = 10_000  # vertices; a smaller mesh fits in the cache in any order
 
 
@@ -68,15 +69,17 @@ class Engine:
     def insert(self, points: Floats, colors: Floats, near: Ints | None = None) -> Ints:
         """Return each point's slot, or NO_VERTEX. `near` may name a triangle near each, or −1."""
         state = self.state
-        self._make_room(len(points))
-        if self._tidy():
-            near = None
-        # A batch that outnumbers the mesh goes into fresh slots, in order.
-        self._scattered += len(points) if len(points) < state.live else state.free_count
+        self._make_room(len(points) + len(points) // GAP_EVERY)
+        sorted_anew = self._tidy()
         state.clock += 1
         order, slots = curve_order(points, state.surface.eye), np.empty(len(points), np.int64)
-        fill_slots(state, points, colors, order, slots)
-        self._finish(link_in_rounds(state, slots, True, None if near is None else near[order]))
+        if len(points) < state.live:
+            near = np.full(len(points), -1) if near is None or sorted_anew else near[order]
+            self._scattered += fill_among_neighbours(state, points, colors, order, near, slots)
+        else:
+            self._scattered, near = self._scattered + state.free_count, None
+            fill_in_order(state, points, colors, order, slots)
+        self._finish(link_in_rounds(state, slots, True, near))
         self._review_bases()
         self._evict()
         result = np.empty_like(slots)
@@ -180,12 +183,14 @@ class Engine:
     def _tidy(self) -> bool:
         """Sort and pack the slots once their disorder costs more than that does. Say if so."""
         state = self.state
-        live = state.live
-        if state.slots < _WORTH_ORDERING or max(self._scattered, state.free_count) < live // 2:
+        tolerated = state.live // (2 if state.live < _CACHE_SIZED else 20)
+        untidy = self._scattered > tolerated or state.free_count > state.live // 2
+        if state.slots < _WORTH_ORDERING or not untidy:
             return False
+        self._make_room(state.live // GAP_EVERY)
         old_slots = reorder(state)
         for owner, field in self._attached:
             values = getattr(owner, field)
-            values[:live] = values.take(old_slots, axis=0)
+            values[: len(old_slots)] = values.take(old_slots, axis=0)
         self._scattered, self.orderings = 0, self.orderings + 1
         return True

@@ -8,7 +8,7 @@ from tapestry.geometry.halfedges import APEX, TWIN, is_vacant, triangle_of, twin
 from tapestry.geometry.vectors import row, subtract
 from tapestry.mesh.bins import UNFILED
 from tapestry.mesh.pacing import forget_bounds
-from tapestry.mesh.state import BASE, FREE, MeshState
+from tapestry.mesh.state import BASE, FREE, GAP_EVERY, MeshState
 
 _CURVE_BITS = 18  # per axis: cells of about 1e-5 radians
 _RADIX_BITS = 9
@@ -80,21 +80,27 @@ def _fill_keys(points: Floats, eye: Floats, keys: Ints) -> None:
 
 
 def reorder(state: MeshState) -> Ints:
-    """Pack a settled mesh along the curve. Return the old slot of each vertex."""
+    """Lay a settled mesh out along the curve. Return what each slot was before; 0 for a gap."""
     surface, triangles = state.surface, 2 * state.slots
     old_vertex = np.flatnonzero(state.kind[: state.slots] != FREE)
     old_vertex = old_vertex[curve_order(surface.points.take(old_vertex, axis=0), surface.eye)]
-    count = len(old_vertex)
-    new_vertex = np.zeros(state.slots, np.uint32)
-    new_vertex[old_vertex] = np.arange(count)
-    new_triangle = np.full(triangles, -1)
+    places = np.arange(len(old_vertex))
+    places += places // GAP_EVERY
+    count = int(places[-1]) + 1
+    gaps = np.arange(GAP_EVERY, count, GAP_EVERY + 1)
+    new_vertex, old_slots = np.zeros(state.slots, np.uint32), np.zeros(count, np.int64)
+    new_vertex[old_vertex], old_slots[places] = places, old_vertex
+    new_triangle, starts = np.full(triangles, -1), np.zeros(count + 1, np.int64)
+    starts[gaps + 1] = 2  # each gap's spare triangles lie among their neighbours too
     edges = np.zeros((6 * count, 2), np.uint32)
-    _renumber(state, new_vertex, np.zeros(count + 1, np.int64), new_triangle, edges)
+    _renumber(state, new_vertex, starts, new_triangle, edges)
 
     surface.edges[: len(edges)] = edges
     for values in (surface.points, state.colors, state.kind, state.born):
-        values[:count] = values.take(old_vertex, axis=0)
+        values[:count] = values.take(old_slots, axis=0)
     state.kind[count : state.slots] = FREE
+    state.set_free(gaps)
+    state.spare[gaps] = starts[gaps, None] + (0, 1)
     state.bases.clear()
     state.bases.extend(np.flatnonzero(state.kind[:count] >= BASE))
 
@@ -109,8 +115,8 @@ def reorder(state: MeshState) -> Ints:
         expiry = bins.expiry[live]
         bins.expiry[:triangles] = UNFILED
         bins.expiry[new_triangle[live]], bins.overflowed = expiry, True
-    state.slots, state.free_count, state.hint = count, 0, 0
-    return old_vertex
+    state.slots, state.hint = count, 0
+    return old_slots
 
 
 @kernel

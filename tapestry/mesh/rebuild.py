@@ -8,7 +8,7 @@ from tapestry.mesh.bulk import link_in_rounds
 from tapestry.mesh.icosphere import icosphere
 from tapestry.mesh.ordering import curve_order
 from tapestry.mesh.pacing import forget_bounds
-from tapestry.mesh.state import BLANK, FREE, SAMPLE, MeshState
+from tapestry.mesh.state import BLANK, SAMPLE, MeshState
 
 
 def rebuild(state: MeshState) -> None:
@@ -27,8 +27,7 @@ def rebuild(state: MeshState) -> None:
     others = np.flatnonzero(state.kind[:slots] != SAMPLE)
     bases, free = others[: len(directions)], others[len(directions) :]
 
-    state.kind[free], state.free_count = FREE, len(free)
-    state.free[: len(free)] = free[::-1]
+    state.set_free(free[::-1])
     state.spare[:slots] = np.arange(2 * slots, dtype=np.uint32).reshape(-1, 2)
     state.kind[bases], state.colors[bases], state.born[bases] = BLANK, 0.0, state.clock
     surface.points[bases] = surface.eye + directions * far_away(tuple(surface.eye.tolist()))

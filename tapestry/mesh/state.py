@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from raytracer.compiled import Struct, array, inline, nested, scalar
-from tapestry.geometry.arrays import Bytes, Floats, Floats32, Indices, signed
+from tapestry.geometry.arrays import Bytes, Floats, Floats32, Indices, Ints, signed
 from tapestry.geometry.ears import Ring
 from tapestry.geometry.halfedges import Triangulation, eye_of, vacate
 from tapestry.geometry.predicates import point_of
@@ -25,6 +25,10 @@ SAMPLE = 1
 BASE = 2  # not traced: depth and colour are borrowed from a sample nearby
 BLANK = 3  # a base vertex that has had no sample to borrow from
 NO_VERTEX = -1
+
+# Slots filled in the curve's order leave a gap after so many, for later samples from thereabouts.
+GAP_EVERY = 8
+_NEAR_SLOTS = 128
 
 BATCH = 128  # triangles whose vertices are looked up before the vector kernels take over
 _DIRECTION_ERROR = 2e-15  # radians; limits are tightened by what rounding may hide
@@ -60,6 +64,7 @@ class MeshState(Struct):
     born: Indices = array(np.uint32)  # `clock` when it was inserted
     spare: Indices = array(np.uint32, 2)
     free: Indices = array(np.uint32)  # a stack of the free slots below `slots`
+    free_at: Indices = array(np.uint32)  # where a free slot is in that stack
     free_count: int = scalar(np.int64)
     slots: int = scalar(np.int64)  # vertex slots ever used; there are twice as many for triangles
     bases: WorkList = nested(WorkList)  # every base vertex, and some that were
@@ -109,9 +114,14 @@ class MeshState(Struct):
     def live(self) -> int:
         return self.slots - self.free_count
 
+    def set_free(self, slots: Ints) -> None:
+        """Make these slots the free ones; the last is taken first."""
+        self.kind[slots], self.free_count = FREE, len(slots)
+        self.free[: len(slots)], self.free_at[slots] = slots, np.arange(len(slots))
+
     def reserve(self, vertices: int) -> None:
         """Grow to hold `vertices`. Every list is as long as it can get, so none overflows."""
-        for name in ("kind", "colors", "born", "spare", "free"):
+        for name in ("kind", "colors", "born", "spare", "free", "free_at"):
             setattr(self, name, resized(getattr(self, name), vertices))
         self.examined_in = resized(self.examined_in, 2 * vertices)
         self.surface.reserve(vertices, 2 * vertices)
@@ -146,9 +156,22 @@ def take_slot(state: MeshState) -> int:
 
 
 @inline
+def take_slot_near(state: MeshState, neighbour: int) -> int:
+    """Return a free slot close to a vertex's in memory, or NO_VERTEX if there is none."""
+    for reach in range(1, _NEAR_SLOTS):
+        for vertex in (min(neighbour + reach, state.slots - 1), max(neighbour - reach, 0)):
+            if state.kind[vertex] == FREE:
+                state.free_count -= 1
+                last = state.free[state.free_count]
+                state.free[state.free_at[vertex]], state.free_at[last] = last, state.free_at[vertex]
+                return vertex
+    return NO_VERTEX
+
+
+@inline
 def release_slot(state: MeshState, vertex: int) -> None:
     state.kind[vertex] = FREE
-    state.free[state.free_count] = vertex
+    state.free[state.free_count], state.free_at[vertex] = vertex, state.free_count
     state.free_count += 1
 
 

@@ -85,9 +85,11 @@ def sweep(state: MeshState, start: int, stop: int, batch: Indices, verdicts: Byt
         for position in range(BATCH):
             for side in range(3):
                 edge = 3 * min(begin + position, stop - 1) + side
-                batch[side * BATCH + position] = apex(surface, edge)
-                batch[(3 + side) * BATCH + position] = apex(surface, twin(surface, edge))
-                # Triangles made since the last sorting have their neighbours anywhere.
+                own, beyond = apex(surface, edge), apex(surface, twin(surface, edge))
+                batch[side * BATCH + position], batch[(3 + side) * BATCH + position] = own, beyond
+                # Triangles made since the last sorting may have their neighbours anywhere.
+                prefetch(projected, own)
+                prefetch(projected, beyond)
                 prefetch(surface.edges, twin(surface, min(edge + 3 * BATCH, 3 * stop - 1)))
         for first in range(0, min(BATCH, stop - begin), WIDTH):
             # Neighbours lie on both sides, in an order that the hardware's prefetcher cannot see.
@@ -104,12 +106,14 @@ def sweep(state: MeshState, start: int, stop: int, batch: Indices, verdicts: Byt
             widest = math.sqrt(max(max(pp, qq), third))
             circle = circle_through(a, p, q)
             sound = (min(min(pp, qq), third) > shortest**2) & (widest < longest)
-            verdict[_BAD_SHAPE] = ALL_LANES ^ (sound & (circle[0] > thinnest * widest))
+            sound &= circle[0] > thinnest * widest
+            occupied = ALL_LANES ^ (widest < 1e-30)
+            verdict[_BAD_SHAPE] = occupied & ~sound
             for side in range(3):
                 doubted = 0
                 if state.exact:
                     offset = subtract(gather(projected, batch, (3 + side) * BATCH + first), a)
-                    doubted = ALL_LANES ^ _outside(circle, pp + qq, offset)
+                    doubted = occupied & ~_outside(circle, pp + qq, offset)
                 verdict[side] = doubted
 
 

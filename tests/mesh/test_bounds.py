@@ -125,3 +125,22 @@ def test_bounds_are_tight(family, column, stretched):
     share = 1 / np.interp(0.5, failed.mean(axis=1), factors)
     print(f"\n{family.__name__}, column {column}, stretched {stretched}: median {share:.2f}")
     assert share > (0.25 if stretched else 0.55)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_broken_constraint_never_gets_a_positive_bound(family):
+    """A move takes a positive bound for a passed test, however far the triangle has come."""
+    random, broken = np.random.default_rng(1), 0
+    points, limits = family(random)
+    mesh = Tapestry((0, 0, 0), limits)
+    mesh.insert(points, np.zeros_like(points))
+    slots, corners, beyond = patches(mesh)
+    bounds = np.empty((len(slots), 2))
+    for eye in random.normal(size=(60, 3)) * 10 ** random.uniform(-3, 0, (60, 1)):
+        measure_bounds(engine_of(mesh).state, slots.astype(np.uint32), tuple(eye), bounds)
+        misshapen = shape_margins(corners, eye, limits).min(axis=1) < 0
+        flipped = delaunay_margins(corners, beyond, eye).min(axis=1) < -1e-9
+        assert not (bounds[misshapen, SHAPE] > 0).any()
+        assert not (bounds[flipped, DELAUNAY] > 0).any()
+        broken += min(misshapen.sum(), flipped.sum())
+    assert broken > 20

@@ -87,17 +87,16 @@ def test_a_long_capped_walk_keeps_its_guarantees_and_its_memory(sweep):
     mesh = Tapestry((0, 0, 0), sweep=sweep, max_samples=12_000)
     add(mesh, lumpy_room(random, 12_500))
     state = engine_of(mesh).state
-    rows, orders = len(state.kind), set()
+    rows = len(state.kind)
     for frame in range(120):
         walk(mesh, 0.004 * (-1) ** (frame // 20), 1)
         assert len(mesh) <= 12_000
-        add(mesh, lumpy_room(random, 200))
+        add(mesh, lumpy_room(random, 200, spread=0.1))
         assert 11_900 < len(mesh) <= 12_000
-        orders.add(state.slots)
         if frame % 8 == 0:
             assert_valid(mesh)
     assert len(state.kind) == rows
-    assert min(orders) < 12_300, "the slots were never packed"
+    assert engine_of(mesh).orderings > 0
 
 
 def test_a_full_mesh_keeps_detail_in_view_and_gives_up_the_rest():
