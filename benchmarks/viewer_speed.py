@@ -17,20 +17,19 @@ from tapestry.cli import walk
 from tapestry.cli.staging import open_stage
 from tapestry.viewer import launch
 from tapestry.viewer.stage import Settings
+from tapestry.viewer.tracing import BatchSizer
 
 SLOW = 100  # rays a second
 
 
 class Throttled:
     def __init__(self, sampler):
-        self.sampler, self.rate = sampler, None
+        self.sampler, self.rate, self.rays = sampler, None, 0
 
     def trace(self, origins, directions):
         if self.rate:
-            # In steps, so that lifting the limit ends the wait.
-            done = time.perf_counter() + len(origins) / self.rate
-            while self.rate and time.perf_counter() < done:
-                time.sleep(0.01)
+            time.sleep(len(origins) / self.rate)
+        self.rays += len(origins)
         return self.sampler.trace(origins, directions)
 
 
@@ -40,30 +39,27 @@ def script(app, sampler, options, shown_at):
         yield
     viewer, controls, key = app.session.viewer, app.session.controls, pyglet.window.key
     print(app.window.context.get_info().get_renderer(), "{}x{}".format(*app.window.size))
-    print("sampler   samples  frames/s  median ms  99th percentile ms")
+    print("sampler   samples  frames/s  median ms  99th percentile ms   rays/s")
     for name in options.keys:
         controls.on_key_press(getattr(key, name), 0)
     for rate in None, SLOW:
         viewer.recall(0)
-        while viewer.frame.wishes.camera != viewer.walker.camera or not (
-            viewer.frame.samples >= options.samples or viewer.frame.idle
-        ):
+        while viewer.frame.wishes.camera != viewer.walker.camera or not viewer.frame.idle:
             yield
-        controls.on_key_press(key.W, 0)
-        warm = time.perf_counter() + 0.5  # batches that were sized for rest are done by then
-        while time.perf_counter() < warm:
-            yield
-        sampler.rate, sizes, started = rate, [], time.perf_counter()
+        viewer.loom.trace_sizer = BatchSizer()  # the sampler's speed is about to change
+        sampler.rate, sampler.rays, sizes, started = rate, 0, [], time.perf_counter()
         shown_at.clear()
+        controls.on_key_press(key.W, 0)
         while time.perf_counter() < started + options.seconds:
             sizes.append(viewer.frame.samples)
             yield
+        rays = sampler.rays / options.seconds
         controls.on_key_release(key.W, 0)
         sampler.rate = None
         gaps = 1000 * np.diff(shown_at)
         print(
             f"{'slow' if rate else 'fast':7} {np.mean(sizes):9,.0f} {1000 / gaps.mean():9.1f}"
-            f" {np.median(gaps):10.1f} {np.quantile(gaps, 0.99):19.1f}"
+            f" {np.median(gaps):10.1f} {np.quantile(gaps, 0.99):19.1f} {rays:8,.0f}"
         )
     app.quit()
     while True:

@@ -45,7 +45,7 @@ class App:
         self.session: Session | None = None
         self.notice, self._notice_until = "", 0.0
         self.trouble = ""  # stays on the screen for as long as it lasts
-        self._unloadable, self._compiling = "", ""
+        self._unloadable, self._compiling, self._has_compiled = "", "", False
         self._error: BaseException | None = None
         self._inbox: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._panels = Panels()
@@ -99,6 +99,9 @@ class App:
 
     def on_compiling(self, module: str | None) -> None:
         self._compiling = f"compiling {module}; this is done once" if module else ""
+        if module and not self._has_compiled:
+            self._has_compiled = True
+            print(f"tapestry: {self._compiling}", file=sys.stderr)
 
     def on_loaded(self, stage: Stage) -> None:
         self._inbox.put(lambda: self._open(stage))

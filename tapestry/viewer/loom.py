@@ -70,7 +70,7 @@ class Loom:
         self._wake, self._stopped = threading.Event(), False
         self._returned: deque[tuple[Batch, Samples | None, float]] = deque()
         self._under_way = self._rays_at_change = self._in_view = 0
-        self._trace_sizer, self._weave_sizer = BatchSizer(), BatchSizer()
+        self.trace_sizer, self._weave_sizer = BatchSizer(), BatchSizer()
         self._changed_at, self._metered_at = time.monotonic(), -np.inf
         self._news, self._moving = True, False
         self._packed: Packed | None = None
@@ -154,7 +154,7 @@ class Loom:
             seconds, started = _BATCH_SECONDS[self._moving], time.perf_counter()
             # A batch that is large beside the mesh is aimed with too little known.
             most = max(len(weaver.mesh) // 4, 256)
-            size = min(self._trace_sizer.size(seconds), self._weave_sizer.size(seconds), most)
+            size = min(self.trace_sizer.size(seconds), self._weave_sizer.size(seconds), most)
             batch = weaver.plan(size)
             self._plan_seconds = time.perf_counter() - started
             if not len(batch.directions):
@@ -179,7 +179,7 @@ class Loom:
         (batch, samples, seconds), weaver = self._returned.popleft(), self._weaver
         self._under_way -= 1
         if samples is not None:
-            self._trace_sizer.record(len(batch.directions), seconds)
+            self.trace_sizer.record(len(batch.directions), seconds)
         behind = np.linalg.norm(batch.eye - weaver.camera.eye) / self._stage.scale
         if samples is None or behind > _STALE_AFTER:
             weaver.abandon(batch)

@@ -63,7 +63,8 @@ class Program:
 
     @property
     def stderr(self):
-        return self._log.read_text()
+        lines = self._log.read_text().splitlines(keepends=True)
+        return "".join(line for line in lines if "compiling" not in line)
 
     def ask(self, expression):
         """Evaluate in the program, where `app`, `viewer`, `walker`, `camera` and `frame` are."""

@@ -51,7 +51,7 @@ def test_a_sampler_that_never_returns_holds_up_neither_walking_nor_closing(start
         return (picture[140:156].min(axis=2) > 200).sum(axis=1).max()
 
     before = ball_width(program.screenshot())
-    program.ask("setattr(room, 'mood', 'stuck')")
+    program.ask("setattr(room, 'mood', 'stuck'), setattr(walker, 'speed', 0.6)")
     program.hold("w", "room.stuck and camera.eye[2] < 1.2")
     rays = program.ask("room.rays")
     program.sees(lambda picture: ball_width(picture) > 1.1 * before, "the ball to come nearer")

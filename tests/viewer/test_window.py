@@ -183,7 +183,10 @@ def test_each_overlay_shows_what_it_says(start, drawn_by):
     toggled("h", lambda p: p[60:180, 100:300].mean() < 0.7 * plain.mean(), "the help")
 
     program.do("key", "n")
-    program.sees(lambda p: share_near(p[LEFT], STOPS[3], 70) > 0.5, "samples of a few seconds")
+    program.until("frame.wishes.overlay == 'age'")
+    usual = program.ask("np.median(frame.tints[:, :3], axis=0)")
+    assert sum(usual) > STOPS[0].sum()  # they are no longer new
+    program.sees(lambda p: share_near(p[LEFT], usual) > 0.3 > share_near(plain, usual, 9), "ages")
 
     program.do("key", "l", "m")
     program.until("frame.wishes.delaunay == 'lazy' and 'lazy' in session.hud.status")
