@@ -22,6 +22,7 @@ _DARK = 0.01  # of the brightness that is shown as white
 class Findings(Struct):
     """One row per ray, with stand-ins for what the sampler did not say."""
 
+    origin: Floats = array(np.float64, 3)  # one row for all
     direction: Floats = array(np.float64, 3)
     color: Floats = array(np.float64, 3)
     albedo: Floats = array(np.float64, 3)
@@ -40,6 +41,7 @@ def _overwrite(state: MeshState, notes: Notes, found: Findings, ray: int, vertex
     set_row(notes.albedo, vertex, row(found.albedo, ray))
     set_row(notes.normal, vertex, row(found.normal, ray))
     set_row(notes.seen_along, vertex, row(found.direction, ray))
+    set_row(notes.seen_from, vertex, row(found.origin, 0))
     notes.visits[vertex], notes.variance[vertex] = 1.0, found.variance[ray]
     notes.noise[vertex] = found.variance[ray] / luminance(row(found.albedo, ray)) ** 2
     notes.texture[vertex] = notes.noise[vertex]
@@ -99,9 +101,12 @@ def record_visits(state: MeshState, notes: Notes, found: Findings, rays: Ints, s
         # A stale region is patchy, so suspicion outlives a few samples that happen to be right.
         lingering = _LINGERING * notes.suspicion[vertex]
         explained = (luminance(color) - luminance(old)) ** 2 < 9 * variance
-        doubt = 0.0 if explained else _difference(found, color, old) / _NOTICEABLE
+        # Where the sampler tells the gloss, the neighbours age by that and need no warning.
+        doubt = (
+            0.0 if explained or found.knows_gloss else _difference(found, color, old) / _NOTICEABLE
+        )
         _overwrite(state, notes, found, ray, vertex)
-        if doubt > 1 and not found.knows_gloss:
+        if doubt > 1:
             notes.drift[vertex] = max(notes.drift[vertex], min(doubt / (angle + 1e-9), 100.0))
         doubt = max(doubt, lingering)
         cast_doubt(state, notes, vertex, doubt if doubt > 1 else 0.0, angle)
@@ -117,6 +122,7 @@ def _accumulate(
     notes.variance[vertex] += share * (found.variance[ray] - notes.variance[vertex])
     notes.visits[vertex], notes.suspicion[vertex] = earlier + 1, 0.0
     set_row(notes.seen_along, vertex, row(found.direction, ray))
+    set_row(notes.seen_from, vertex, row(found.origin, 0))
 
 
 @subroutine

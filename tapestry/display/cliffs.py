@@ -3,11 +3,11 @@
 import math
 
 from raytracer.compiled import inline, subroutine
-from tapestry.display.notes import Notes, turned
+from tapestry.display.notes import Notes
 from tapestry.geometry.arrays import signed
-from tapestry.geometry.halfedges import origin, swing
+from tapestry.geometry.halfedges import eye_of, origin, swing
 from tapestry.geometry.predicates import site
-from tapestry.geometry.vectors import cross, dot, subtract
+from tapestry.geometry.vectors import cross, dot, row, subtract
 from tapestry.mesh.state import SAMPLE, MeshState, squared_depth
 
 # An edge is a cliff if a surface along it would be seen within 1 / STEEPEST radians of edge-on.
@@ -31,8 +31,9 @@ def is_buried(state: MeshState, notes: Notes, vertex: int) -> bool:
     surface = state.surface
     centre = site(surface, vertex)
     nearness = 1 / math.sqrt(squared_depth(state, vertex))
-    age = turned(notes, vertex, centre)
-    if age == 0:
+    aside = cross(subtract(eye_of(surface), row(notes.seen_from, vertex)), centre)
+    baseline = math.sqrt(dot(aside, aside))
+    if baseline == 0:
         return False
     edge = first = signed(surface.corner[vertex])
     leading = previous = (0.0, 0.0, 0.0)
@@ -46,7 +47,7 @@ def is_buried(state: MeshState, notes: Notes, vertex: int) -> bool:
             1 / math.sqrt(squared_depth(state, neighbour)),
         )
         in_front = state.kind[neighbour] == SAMPLE and is_cliff(other, nearness, chord)
-        if in_front and age * (other / nearness - 1) > chord:  # the parallax since then
+        if in_front and baseline * (other - nearness) > chord:  # the parallax since then
             if count and dot(centre, cross(previous, offset)) <= 0:
                 return False  # a gap of half a turn: the sample is beside them, not among them
             leading, previous, count = leading if count else offset, offset, count + 1

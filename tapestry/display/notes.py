@@ -6,7 +6,7 @@ import numpy as np
 
 from raytracer.compiled import Struct, array, inline
 from tapestry.display.tone import LUMINANCE
-from tapestry.geometry.arrays import Floats32, Indices
+from tapestry.geometry.arrays import Floats, Floats32, Indices
 from tapestry.geometry.vectors import Vector, dot, row, squared_distance
 from tapestry.mesh.engine import Engine
 
@@ -28,6 +28,7 @@ class Notes(Struct):
     albedo: Floats32 = array(np.float32, 3)
     normal: Floats32 = array(np.float32, 3)  # zero if unknown
     seen_along: Floats32 = array(np.float32, 3)  # the direction of its latest ray
+    seen_from: Floats = array(np.float64, 3)  # and its origin
     drift: Floats32 = array(np.float32)  # how stale it gets for each radian that this turns
     suspicion: Floats32 = array(np.float32)  # staleness caught from a contradicted neighbour
     surprise: Floats32 = array(np.float32)  # how far its tone was from what the mesh had shown

@@ -74,6 +74,11 @@ def _look(state: MeshState, survey: Survey, vertex: int) -> None:
     if state.kind[vertex] == SAMPLE:
         drifted = notes.drift[vertex] * turned(notes, vertex, direction)
         look[_STALE] = min(drifted + notes.suspicion[vertex], _STALEST)
+        # While the eye moves, a fresh reflection is soon stale again, and so worth less.
+        aside = cross(row(outlook.travel, 0), direction)
+        fading = notes.drift[vertex] * math.sqrt(dot(aside, aside)) * nearness
+        look[_WEIGHT] *= max(1 / (1 + fading), 0.3)
+        look[_STALE] /= 1 + 0.15 * fading
         look[_SURPRISE], look[_WITNESS] = notes.surprise[vertex], notes.witness[vertex]
         if survey.noisy and notes.noise[vertex] > 0:
             light = luminance(color) / luminance(row(notes.albedo, vertex))

@@ -25,7 +25,7 @@ from tapestry.samplers.protocol import Samples, checked_fields
 
 _SAME_DEPTH = 5e-3  # relative; renderers trace in float32, which is coarse at grazing angles
 _CONTRADICTED = 8.0  # the staleness of a sample whose neighbour turned out to be hidden or gone
-_MIRROR_DRIFT = 200.0
+_MIRROR_DRIFT = 60.0
 _DARKEST_ALBEDO = 0.03  # added before dividing by it
 _RELAXATIONS = 24  # for each ray of a noisy sampler
 
@@ -130,6 +130,7 @@ class Weaver:
         self._planner.survey.noisy |= bool(variance.any())
         gloss = fields.get("gloss")
         return Findings(
+            origin=batch.eye[None],
             direction=batch.directions,
             color=color,
             albedo=fields["albedo"] + _DARKEST_ALBEDO
@@ -161,6 +162,7 @@ class Weaver:
         strangers = np.flatnonzero(state.born[: state.slots] > self._noted_until)
         toward = state.surface.points[strangers] - state.surface.eye
         notes.seen_along[strangers] = toward / (np.linalg.norm(toward, axis=1)[:, None] + 1e-300)
+        notes.seen_from[strangers] = state.surface.eye
         notes.traced[strangers], notes.witness[strangers] = state.colors[strangers], FRESH
         for field in (
             notes.variance,

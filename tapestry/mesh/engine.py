@@ -17,7 +17,7 @@ from tapestry.mesh.limits import Limits
 from tapestry.mesh.locate import find_vertices
 from tapestry.mesh.motion import clear_backward, drop_hidden, renew_bounds
 from tapestry.mesh.ordering import MOST_VERTICES, curve_order, reorder
-from tapestry.mesh.pacing import Pacer, forget_bounds
+from tapestry.mesh.pacing import CACHE_SIZED, Pacer, forget_bounds
 from tapestry.mesh.rebuild import rebuild
 from tapestry.mesh.removal import remove_vertices
 from tapestry.mesh.settle import settle
@@ -25,7 +25,6 @@ from tapestry.mesh.state import GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
 from tapestry.mesh.sweep import sweep_from
 
 _ROOM_FOR_BASES = 512
-_CACHE_SIZED = 300_000  # vertices; in a larger mesh, each one out of place costs trips to memory
 _WORTH_ORDERING = 10_000  # vertices; a smaller mesh fits in the cache in any order
 
 
@@ -183,7 +182,7 @@ class Engine:
     def _tidy(self) -> bool:
         """Sort and pack the slots once their disorder costs more than that does. Say if so."""
         state = self.state
-        tolerated = state.live // (2 if state.live < _CACHE_SIZED else 20)
+        tolerated = state.live // (2 if state.live < CACHE_SIZED else 20)
         untidy = self._scattered > tolerated or state.free_count > state.live // 2
         if state.slots < _WORTH_ORDERING or not untidy:
             return False

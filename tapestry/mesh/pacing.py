@@ -14,7 +14,9 @@ EVERYTHING = 1 << 40  # `bounded`, once it covers the slots still to come as wel
 
 # The share of triangles bounded per move at which that costs as much as a sweep, measured with
 # benchmarks/motion.py. Keyed by whether the mesh is exact.
-_BREAK_EVEN = {True: 0.075, False: 0.12}
+_BREAK_EVEN = {True: 0.08, False: 0.1}
+# Vertices. A larger mesh outgrows the cache, which doubles the cost of reaching into it at random.
+CACHE_SIZED = 300_000
 _HYSTERESIS = 1.12
 _PROBES, _PROBE_EVERY = 512, 7
 _SMOOTHING = 0.25
@@ -36,7 +38,7 @@ class Pacer:
             self._moves += 1
             if self._moves % _PROBE_EVERY == 0 or not 0.8 < self._probed_step / step < 1.25:
                 self._share, self._probed_step = self._due_share(state, eye, step), step
-            load = self._share / _BREAK_EVEN[state.exact]
+            load = self._share / _BREAK_EVEN[state.exact] * (2 if state.live > CACHE_SIZED else 1)
             # The cap lets one leap switch to the sweep at once, and be forgotten soon after.
             self._load += _SMOOTHING * (min(load, 8.0) - self._load)
             self._wants_bounds = self._load < (

@@ -95,6 +95,19 @@ def test_the_wall_does_not_show_through_the_ball_that_moved_over_it(frames, dela
     assert_valid(walk.mesh)
 
 
+@pytest.mark.parametrize("frames", [40, 160])
+def test_the_sky_does_not_show_through_either(frames):
+    """A miss never changes direction, so only the eye's own travel tells that it is covered."""
+    world = World()
+    world.ball = np.array([0.0, 2.5, 1.0])
+    cameras = [world.camera(x, gaze=(0, 1, -0.01)) for x in np.linspace(-0.6, 0.6, frames)]
+    walk = dwell(world, cameras[0], 10, 1000)
+    for camera in cameras:
+        walk.step(camera, 60)
+    on_ball = world.truth(walk.camera)[1] == 1
+    assert (walk.render()[on_ball, 2] > 0.3).mean() < 0.02
+
+
 def test_each_side_of_a_silhouette_keeps_its_colour():
     """The same samples blur less where their depths differ than where they lie on one sphere."""
     world = World()
