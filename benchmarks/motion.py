@@ -21,6 +21,7 @@ from peers import cgal_seconds, qhull_seconds
 from walks import SIZE, WALKING, Walk, add_walk_option, chosen_walks, print_table
 
 import tapestry
+from tapestry.geometry import two_threads
 from tapestry.mesh import bins, course, sweep
 from tapestry.mesh.tapestry import engine_of
 
@@ -163,7 +164,7 @@ class Bench:
         variants = {
             "Sweep, one thread": (
                 "always",
-                [mock.patch.object(sweep, "_second_core", lambda: None)],
+                [mock.patch.object(two_threads, "_helper", lambda: None)],
             ),
             "Sweep, two threads": ("always", []),
             "Balls, scanned": (

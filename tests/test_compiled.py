@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import raytracer
-from raytracer.compiled import Struct, array, kernel, nested, scalar, subroutine
+from raytracer.compiled import Struct, array, columns, kernel, nested, scalar, subroutine
 from tapestry.geometry.lanes import WIDTH, gather, lane
 
 
@@ -21,12 +21,13 @@ class Tally(Struct):
 
 class Table(Struct):
     rows: np.ndarray = array(np.int32, 2)
+    second: np.ndarray = columns(rows, 1)
     tally: Tally = nested(Tally)
 
 
 @subroutine
 def second_column(table, row):
-    return table.rows[row, 1]
+    return table.second[row]
 
 
 @kernel
@@ -50,6 +51,7 @@ def test_python_and_kernels_share_a_struct():
     table.tally.total = 0.5
     add_up(table, 2)
     assert (table.tally.total, table.rows[:, 0].tolist()) == (4.5, [-1, -1, 4])
+    assert table.second.tolist() == [1, 3, 5]
     with pytest.raises(TypeError, match="rows must be contiguous int32"):
         table.rows = np.zeros((3, 2))
     with pytest.raises(TypeError, match="only be called from a kernel"):
@@ -64,10 +66,10 @@ def test_bounds_checks_reach_structs_and_lanes():
         lengths(np.zeros((5, 3)), np.arange(WIDTH + 1, dtype=np.uint32), np.empty(WIDTH))
 
 
-@pytest.mark.parametrize(("dtype", "columns"), [(np.float32, 4), (np.float64, 3)])
-def test_lanes_compute_like_numpy(dtype, columns):
+@pytest.mark.parametrize(("dtype", "width"), [(np.float32, 4), (np.float64, 3)])
+def test_lanes_compute_like_numpy(dtype, width):
     random = np.random.default_rng(0)
-    table, out = random.normal(size=(30, columns)).astype(dtype), np.empty(WIDTH)
+    table, out = random.normal(size=(30, width)).astype(dtype), np.empty(WIDTH)
     indices = random.permutation(30).astype(np.uint32)
     mask = lengths(table, indices, out)
     rows = table[indices[1 : 1 + WIDTH], :3]

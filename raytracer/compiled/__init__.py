@@ -4,6 +4,6 @@ It lives in `raytracer` because that is the one package which all others may imp
 """
 
 from raytracer.compiled.decorators import inline, kernel, subroutine
-from raytracer.compiled.structs import Struct, array, nested, scalar
+from raytracer.compiled.structs import Struct, array, columns, nested, scalar
 
-__all__ = ["Struct", "array", "inline", "kernel", "nested", "scalar", "subroutine"]
+__all__ = ["Struct", "array", "columns", "inline", "kernel", "nested", "scalar", "subroutine"]

@@ -10,6 +10,7 @@ assign to its scalars, and does not know the width of a row when it compiles. In
 subject to NUMBA_BOUNDSCHECK. Only Python may replace an array or a nested struct.
 """
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -33,6 +34,11 @@ def array(dtype: type, *row: int) -> Any:
     return _Array(np.dtype(dtype), row)
 
 
+def columns(table: Any, first: int, *row: int) -> Any:
+    """Name a column, or `row[0]` of them, of a 2D array declared above. They share cache lines."""
+    return _Columns(table, first, row)
+
+
 def nested(kind: type["Struct"]) -> Any:
     """Declare a reference to another struct. It starts as `kind()`."""
     return _Nested(kind)
@@ -50,7 +56,7 @@ class Struct:
             if isinstance(field, _Field):
                 field.name, field.word = name, sum(other.words for other in cls._fields.values())
                 cls._fields[name] = field
-        layout = tuple((f.name, f.word, f.numba_type(), f.row) for f in cls._fields.values())
+        layout = tuple((f.name, f.numba_type(), *f.place()) for f in cls._fields.values())
         cls._numba_type_ = _StructType(f"{cls.__module__}.{cls.__name__}", layout)
 
     def __init__(self, **values: Any) -> None:
@@ -58,12 +64,13 @@ class Struct:
         self._address = self._words.ctypes.data
         self._held: dict[str, Any] = {}
         for name, field in self._fields.items():
-            setattr(self, name, values.pop(name) if name in values else field.initial(self))
+            if field.words:
+                setattr(self, name, values.pop(name) if name in values else field.initial(self))
         if values:
             raise TypeError(f"{type(self).__name__} has no field {next(iter(values))!r}")
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._fields}
+        return {name: getattr(self, name) for name, field in self._fields.items() if field.words}
 
     def __setstate__(self, values: dict[str, Any]) -> None:
         # A plain copy would keep pointing at the original's arrays.
@@ -78,6 +85,10 @@ class _Field:
 
     def numba_type(self) -> types.Type:
         raise NotImplementedError
+
+    def place(self) -> tuple:
+        """Its word; for an array also a row's shape, the items before it and those in a row."""
+        return self.word, self.row, 0, math.prod(self.row)
 
     def initial(self, owner: Struct) -> Any:
         raise NotImplementedError
@@ -122,6 +133,23 @@ class _Array(_Field):
             raise TypeError(f"{self.name} must be contiguous {self.dtype} with rows of {self.row}")
         owner._held[self.name] = value
         owner._words[self.word : self.word + 2] = value.ctypes.data, len(value)
+
+
+class _Columns(_Field):
+    words = 0
+
+    def __init__(self, table: _Array, first: int, row: tuple[int, ...]) -> None:
+        self.table, self.first, self.row = table, first, row
+
+    def numba_type(self) -> types.Type:
+        return types.Array(from_dtype(self.table.dtype), 1 + len(self.row), "A")
+
+    def place(self) -> tuple:
+        return self.table.word, self.row, self.first, self.table.row[0]
+
+    def __get__(self, owner: Struct | None, kind: type) -> Any:
+        chosen = slice(self.first, self.first + self.row[0]) if self.row else self.first
+        return self if owner is None else owner._held[self.table.name][:, chosen]
 
 
 class _Nested(_Field):
@@ -171,7 +199,7 @@ class _Attributes(AttributeTemplate):
     key = _StructType
 
     def generic_resolve(self, kind: _StructType, name: str) -> Any:  # type: ignore[override]
-        return kind.fields[name][1] if name in kind.fields else None
+        return kind.fields[name][0] if name in kind.fields else None
 
 
 def _slot(builder: Any, struct: Any, word: int, content: Any) -> Any:
@@ -187,7 +215,7 @@ def _load_fixed(builder: Any, struct: Any, word: int, content: Any) -> Any:
 
 @lower_getattr_generic(_StructType)
 def _get(context: Any, builder: Any, kind: _StructType, struct: Any, name: str) -> Any:
-    word, field, row = kind.fields[name]
+    field, word, row, skipped, pitch = kind.fields[name]
     if isinstance(field, _StructType):
         return _load_fixed(builder, struct, word, _WORD.as_pointer())
     if not isinstance(field, types.Array):
@@ -196,11 +224,12 @@ def _get(context: Any, builder: Any, kind: _StructType, struct: Any, name: str) 
     item = context.get_data_type(field.dtype)
     size = context.get_abi_sizeof(item)
     shape = [_load_fixed(builder, struct, word + 1, _WORD), *map(_WORD, row)]
-    strides = [_WORD(size * int(np.prod(row[axis:]))) for axis in range(field.ndim)]
+    steps = [pitch, *(math.prod(row[axis:]) for axis in range(1, field.ndim))]
+    strides = [_WORD(size * step) for step in steps]
     view = context.make_array(field)(context, builder)
     context.populate_array(
         view,
-        data=_load_fixed(builder, struct, word, item.as_pointer()),
+        data=builder.gep(_load_fixed(builder, struct, word, item.as_pointer()), [_WORD(skipped)]),
         shape=cgutils.pack_array(builder, shape),
         strides=cgutils.pack_array(builder, strides),
         itemsize=size,
@@ -212,7 +241,7 @@ def _get(context: Any, builder: Any, kind: _StructType, struct: Any, name: str) 
 @lower_setattr_generic(_StructType)
 def _set(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
     (kind, given), (struct, value) = signature.args, arguments
-    word, field, _ = kind.fields[name]
+    field, word, *_ = kind.fields[name]
     if isinstance(field, types.Array | _StructType):
         raise TypeError(f"a kernel cannot replace {name}")
     slot = _slot(builder, struct, word, context.get_data_type(field))

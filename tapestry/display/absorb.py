@@ -9,6 +9,7 @@ from tapestry.display.notes import FRESH, UNWITNESSED, Notes, luminance, tone, t
 from tapestry.display.relight import spread_change
 from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.halfedges import origin, swing, triangle_of
+from tapestry.geometry.lanes import prefetch
 from tapestry.geometry.predicates import site
 from tapestry.geometry.vectors import Vector, add, row, scale, set_row, squared_distance
 from tapestry.geometry.worklist import enlist
@@ -59,6 +60,10 @@ def record_new(state: MeshState, notes: Notes, found: Findings, rays: Ints, slot
     """Start the notes of the samples that `rays` put in `slots`."""
     surface = state.surface
     for index in range(len(rays)):
+        upcoming = slots[min(index + 6, len(slots) - 1)]
+        prefetch(notes.ageing, upcoming)
+        prefetch(notes.light, upcoming)
+        prefetch(notes.seen_from, upcoming)
         if slots[index] != NO_VERTEX:
             _overwrite(state, notes, found, rays[index], slots[index])
     for vertex in slots:

@@ -3,7 +3,8 @@
 import math
 
 from raytracer.compiled import inline, kernel
-from tapestry.display.survey import VERTEX_CLAIM, Survey, direction_of, stalest_corner, tone_of
+from tapestry.display.looks import Survey, direction_of, tone_of
+from tapestry.display.survey import VERTEX_CLAIM, stalest_corner
 from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.halfedges import ALL_EDGES, origin, swing, triangle_of, twin, vertices_of
 from tapestry.geometry.predicates import site

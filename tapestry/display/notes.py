@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raytracer.compiled import Struct, array, inline
+from raytracer.compiled import Struct, array, columns, inline
 from tapestry.display.tone import LUMINANCE
 from tapestry.geometry.arrays import Floats, Floats32, Indices
 from tapestry.geometry.vectors import Vector, dot, row, squared_distance
@@ -18,27 +18,29 @@ UNWITNESSED = 2.0  # the longest chord
 class Notes(Struct):
     """One row per vertex slot of the mesh."""
 
-    traced: Floats32 = array(np.float32, 3)  # the mean colour of its visits, before filtering
-    visits: Floats32 = array(np.float32)
-    variance: Floats32 = array(np.float32)  # of one visit's luminance
-    noise: Floats32 = array(np.float32)  # that of the light it receives, smoothed over the mesh
-    texture: Floats32 = array(
-        np.float32
-    )  # how much that light differs between neighbours, likewise
-    albedo: Floats32 = array(np.float32, 3)
-    normal: Floats32 = array(np.float32, 3)  # zero if unknown
-    seen_along: Floats32 = array(np.float32, 3)  # the direction of its latest ray
-    seen_from: Floats = array(np.float64, 3)  # and its origin
-    drift: Floats32 = array(np.float32)  # how stale it gets for each radian that this turns
-    suspicion: Floats32 = array(np.float32)  # staleness caught from a contradicted neighbour
-    surprise: Floats32 = array(np.float32)  # how far its tone was from what the mesh had shown
-    witness: Floats32 = array(np.float32)  # chord to the nearest fresh sample; see relight.py
+    ageing: Floats32 = array(np.float32, 8)  # what each survey reads, side by side
+    seen_along: Floats32 = columns(ageing, 0, 3)  # the direction of its latest ray
+    drift: Floats32 = columns(ageing, 3)  # how stale it gets for each radian that this turns
+    suspicion: Floats32 = columns(ageing, 4)  # staleness caught from a contradicted neighbour
+    surprise: Floats32 = columns(ageing, 5)  # how far its tone was from what the mesh had shown
+    witness: Floats32 = columns(ageing, 6)  # chord to the nearest fresh sample; see relight.py
+
+    light: Floats32 = array(np.float32, 13)  # what the filter reads
+    traced: Floats32 = columns(light, 0, 3)  # the mean colour of its visits, before filtering
+    albedo: Floats32 = columns(light, 3, 3)
+    normal: Floats32 = columns(light, 6, 3)  # zero if unknown
+    visits: Floats32 = columns(light, 9)
+    variance: Floats32 = columns(light, 10)  # of one visit's luminance
+    noise: Floats32 = columns(light, 11)  # that of the light it receives, smoothed over the mesh
+    texture: Floats32 = columns(light, 12)  # how that light differs between neighbours, likewise
+
+    seen_from: Floats = array(np.float64, 3)  # the origin of its latest ray
     # The batch whose rays are on their way to this vertex, and to triangles 2v and 2v + 1.
     claims: Indices = array(np.uint32, 3)
 
     def __init__(self, engine: Engine) -> None:
         super().__init__()
-        for field in self._fields:
+        for field in ("ageing", "light", "seen_from", "claims"):
             engine.attach(self, field)
 
 

@@ -6,18 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from tapestry.display.aim import DART, aim
+from tapestry.display.looks import BEHIND, Survey, list_corners, look_at
 from tapestry.display.notes import Notes
 from tapestry.display.outlook import Outlook
 from tapestry.display.survey import (
     REST,
     VERTEX_CLAIM,
-    Survey,
+    find_buried,
     judge_darts,
     judge_triangles,
     rest_triangles,
 )
 from tapestry.display.tone import auto_exposure
 from tapestry.geometry.arrays import Floats, Ints
+from tapestry.geometry.two_threads import in_pieces
 from tapestry.mesh.base import far_away
 from tapestry.mesh.engine import Engine
 from tapestry.mesh.state import BASE, NO_VERTEX
@@ -26,6 +28,7 @@ from tapestry.mesh.state import BASE, NO_VERTEX
 _SLICE = 8  # triangles of the round trip
 _RUNNERS_UP = 4
 _FEWEST_DARTS = 64
+_PIECE = 4096  # items that a thread takes at a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +49,6 @@ class Planner:
     def __init__(self, engine: Engine, notes: Notes, outlook: Outlook) -> None:
         self._engine = engine
         self.survey = Survey(notes=notes, outlook=outlook)
-        engine.attach(self.survey, "looks")
-        engine.attach(self.survey, "looked_in")
         engine.state.logs_reshaped = True
         self._random = np.random.default_rng(0)
         self._cursor = 0
@@ -56,8 +57,7 @@ class Planner:
         """Return at most `rays` rays. Fewer than half means that little is left to gain."""
         state, survey = self._engine.state, self.survey
         survey.number += 1
-        if len(survey.buried.items) < len(state.kind):
-            survey.buried.reserve(len(state.kind))
+        survey.reserve(len(state.kind))
         directions, targets = np.empty((rays, 3)), np.empty(rays, np.int64)
         darts, dart_gains = self._throw_darts(rays // 8)
         if dart_gains.any():  # the view has gaps, which deserve a finer look
@@ -74,9 +74,7 @@ class Planner:
                 break
         revisited = state.surface.points[targets[:count]]
         revisited[targets[:count] == NO_VERTEX] = np.nan
-        buried = survey.buried.items[: survey.buried.size].astype(np.int64)
-        survey.buried.clear()
-        self._engine.remove(buried)
+        self._remove_buried()
         return Batch(
             survey.number,
             state.surface.eye.copy(),
@@ -137,11 +135,39 @@ class Planner:
         reshaped.clear()
         return candidates
 
+    def _judge(self, triangles: Ints) -> tuple[Floats, Ints]:
+        state, survey = self._engine.state, self.survey
+        gains, vertices = np.empty(len(triangles)), np.empty(len(triangles), np.int64)
+        corners, known = survey.vertices.items, survey.vertices.size
+        list_corners(state, survey, triangles)
+        in_pieces(
+            lambda i, j: look_at(state, survey, corners[i:j]), known, survey.vertices.size, _PIECE
+        )
+
+        def judge(i: int, j: int) -> None:
+            judge_triangles(state, survey, triangles[i:j], gains[i:j], vertices[i:j])
+
+        in_pieces(judge, 0, len(triangles), _PIECE)
+        return gains, vertices
+
+    def _remove_buried(self) -> None:
+        state, survey = self._engine.state, self.survey
+        corners = survey.vertices.items[: survey.vertices.size]
+        behind = corners[survey.looks[:, BEHIND][corners] > 0]
+        survey.vertices.clear()
+        buried = np.empty(len(behind), bool)
+        in_pieces(
+            lambda i, j: find_buried(state, survey, behind[i:j], buried[i:j]),
+            0,
+            len(behind),
+            _PIECE // 8,
+        )
+        self._engine.remove(behind[buried].astype(np.int64))
+
     def _rank(self, triangles: Ints, dart_gains: Floats, most: int) -> tuple[Ints, Ints]:
         """Return the best triangles and darts, best first, and keep the triangles for next time."""
         state = self._engine.state
-        gains, vertices = np.empty(len(triangles)), np.empty(len(triangles), np.int64)
-        judge_triangles(state, self.survey, triangles, gains, vertices)
+        gains, vertices = self._judge(triangles)
         gains = np.concatenate([gains, dart_gains])
         triangles = np.concatenate([triangles, np.arange(len(dart_gains))])
         vertices = np.concatenate([vertices, np.full(len(dart_gains), DART)])

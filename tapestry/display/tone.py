@@ -21,7 +21,7 @@ def auto_exposure(colors: Floats) -> float:
     if not len(luminance):
         return 1.0
     # Lamps and deep shadows are held to the range that a screen can show.
-    bright = np.quantile(luminance, 0.9)
+    bright = np.partition(luminance, rank := 9 * len(luminance) // 10)[rank]
     return float(_MIDDLE_GREY / np.exp(np.log(luminance.clip(bright / 30, bright)).mean()))
 
 

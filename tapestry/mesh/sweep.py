@@ -4,10 +4,7 @@ It is a filter. Each test passes only beyond its rounding error, which docs/boun
 what fails is decided in float64 by the flipper and by `settle`.
 """
 
-import functools
 import math
-import os
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
@@ -16,6 +13,7 @@ from tapestry.geometry.arrays import Bytes, Indices
 from tapestry.geometry.halfedges import ALL_EDGES, apex, is_vacant, twin
 from tapestry.geometry.lanes import ALL_LANES, WIDTH, gather, lowest_lane, prefetch
 from tapestry.geometry.predicates import circle_through, power
+from tapestry.geometry.two_threads import in_pieces
 from tapestry.geometry.vectors import Real, Vector, dot, row, subtract, unit
 from tapestry.geometry.worklist import enlist
 from tapestry.mesh.state import BATCH, MeshState
@@ -32,26 +30,10 @@ def sweep_from(state: MeshState, eye: Vector, start: int) -> None:
     stop = 2 * state.slots
     verdicts = np.empty((stop // WIDTH + 1, 4), np.uint8)
     project(state, eye)
-    # Both threads draw from one iterator of pieces, so a busy second core delays at most one piece.
-    pieces = iter(range(start, stop, _PIECE))
-
-    def work(batch: Indices) -> None:
-        for begin in pieces:
-            sweep(state, begin, min(begin + _PIECE, stop), batch, verdicts)
-
-    helper = _second_core() if stop - start > 2 * _PIECE else None
-    shared = helper.submit(work, np.empty_like(state.batch)) if helper else None
-    try:
-        work(state.batch)
-    finally:
-        if shared and not shared.cancel():
-            shared.result()
+    in_pieces(
+        lambda i, j: sweep(state, i, j, np.empty_like(state.batch), verdicts), start, stop, _PIECE
+    )
     list_suspects(state, start, stop, verdicts)
-
-
-@functools.cache
-def _second_core() -> ThreadPoolExecutor | None:
-    return ThreadPoolExecutor(1, "tapestry-sweep") if (os.cpu_count() or 1) > 1 else None
 
 
 @kernel

@@ -1,0 +1,29 @@
+"""Share a range of work with one helper thread. Kernels release the GIL, so both really run."""
+
+import functools
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+
+@functools.cache
+def _helper() -> ThreadPoolExecutor | None:
+    return ThreadPoolExecutor(1, "tapestry-helper") if (os.cpu_count() or 1) > 1 else None
+
+
+def in_pieces(work: Callable[[int, int], None], start: int, stop: int, piece: int) -> None:
+    """Call `work(begin, end)` on each piece of a range. The pieces must be independent."""
+    # Both threads draw from one iterator, so a busy second core delays at most one piece.
+    pieces = iter(range(start, stop, piece))
+
+    def drain() -> None:
+        for begin in pieces:
+            work(begin, min(begin + piece, stop))
+
+    helper = _helper() if stop - start > 2 * piece else None
+    shared = helper.submit(drain) if helper else None
+    try:
+        drain()
+    finally:
+        if shared and not shared.cancel():
+            shared.result()
