@@ -9,7 +9,7 @@ run: .venv/.run
 	@$(BIN)/tapestry walk gallery; status=$$?; [ $$status -eq $(NO_DISPLAY) ] || exit $$status; \
 	echo "There is no display, so here are a picture and a replay summary instead."; \
 	mkdir -p out && $(BIN)/tapestry render gallery -o out/gallery.png && \
-	$(BIN)/tapestry replay gallery --frames 240 && echo "The picture is out/gallery.png."
+	$(BIN)/tapestry replay gallery --frames 240 --sweep never && echo "The picture is out/gallery.png."
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 $(PYTEST_FLAGS)

@@ -4,7 +4,22 @@ import math
 from typing import Any
 
 from raytracer.compiled import inline
+from raytracer.vectors import add, cross, dot, scale, subtract
 from tapestry.geometry.arrays import Floats, Floats32
+
+__all__ = [
+    "Real",
+    "Vector",
+    "add",
+    "cross",
+    "dot",
+    "row",
+    "scale",
+    "set_row",
+    "squared_distance",
+    "subtract",
+    "unit",
+]
 
 Real = Any
 Vector = tuple[Real, Real, Real]
@@ -18,31 +33,6 @@ def row(array: Floats | Floats32, index: int) -> Vector:
 @inline
 def set_row(array: Floats | Floats32, index: int, v: Vector) -> None:
     array[index, 0], array[index, 1], array[index, 2] = v
-
-
-@inline
-def add(a: Vector, b: Vector) -> Vector:
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
-
-
-@inline
-def subtract(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-@inline
-def scale(a: Vector, factor: Real) -> Vector:
-    return a[0] * factor, a[1] * factor, a[2] * factor
-
-
-@inline
-def dot(a: Vector, b: Vector) -> Real:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inline
-def cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
 
 
 @inline

@@ -21,7 +21,7 @@ from tapestry.mesh.pacing import CACHE_SIZED, Pacer, forget_bounds
 from tapestry.mesh.rebuild import rebuild
 from tapestry.mesh.removal import remove_vertices
 from tapestry.mesh.settle import settle
-from tapestry.mesh.state import GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
+from tapestry.mesh.state import BASE, GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
 from tapestry.mesh.sweep import sweep_from
 
 _ROOM_FOR_BASES = 512
@@ -161,6 +161,10 @@ class Engine:
     def _evict(self) -> None:
         state = self.state
         while self.capacity is not None and state.live > self.capacity:
+            bases = state.kind[state.bases.items[: state.bases.size]] >= BASE
+            if np.count_nonzero(bases) > 0.8 * self.capacity:
+                rebuild(state)  # they pile up behind a walker, and only samples are evicted
+                continue
             # In portions, so that a sample is judged after most of its neighbours' fates are known.
             chosen = np.empty(min(state.live - self.capacity, state.live // 8), np.int64)
             self.remove(chosen[: choose_evictions(state, self.gaze, self.cos_view, chosen)])

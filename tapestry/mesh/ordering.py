@@ -82,6 +82,7 @@ def _fill_keys(points: Floats, eye: Floats, keys: Ints) -> None:
 def reorder(state: MeshState) -> Ints:
     """Lay a settled mesh out along the curve. Return what each slot was before; 0 for a gap."""
     surface, triangles = state.surface, 2 * state.slots
+    surface.unchecked.clear()  # a lazy mesh may have some waiting, under their old numbers
     old_vertex = np.flatnonzero(state.kind[: state.slots] != FREE)
     old_vertex = old_vertex[curve_order(surface.points.take(old_vertex, axis=0), surface.eye)]
     places = np.arange(len(old_vertex))

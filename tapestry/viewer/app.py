@@ -23,6 +23,7 @@ from pyglet import gl
 
 from tapestry.display.camera import Camera
 from tapestry.display.lettering import INK, text_panel
+from tapestry.geometry.two_threads import dismiss_helper
 from tapestry.viewer.graphics import Panels, is_software
 from tapestry.viewer.loading import Loader
 from tapestry.viewer.stage import Settings, Stage
@@ -78,6 +79,8 @@ class App:
         for thread in threads:
             # One that is stuck in a sampler or the compiler is a daemon, and ends with the program.
             thread.join(max(deadline - time.monotonic(), 0))
+        if not any(thread.is_alive() for thread in threads):
+            dismiss_helper()
 
     # What the viewer asks of its host.
 

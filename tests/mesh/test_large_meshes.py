@@ -120,3 +120,29 @@ def test_older_samples_go_first():
     add(mesh, old)
     engine_of(mesh).state.clock += 2000
     assert add(mesh, new).mean() > 0.85
+
+
+def test_base_vertices_cannot_crowd_out_a_small_mesh():
+    random = np.random.default_rng(5)
+    mesh = Tapestry((0, 0, 0), Limits(max_edge=0.39), max_samples=500)
+    for _ in range(1500):
+        add(mesh, lumpy_room(random, 10, mesh.eye))
+        walk(mesh, 0.2, 1)
+        assert len(mesh) <= 500
+    assert np.count_nonzero(~mesh.snapshot().is_base) > 50
+    assert_valid(mesh)
+
+
+def test_packing_the_slots_forgets_flips_that_a_lazy_mesh_had_waiting():
+    points = lumpy_room(np.random.default_rng(6), 20_000)
+    mesh = Tapestry((0, 0, 0), delaunay="lazy")
+    add(mesh, points)
+    walk(mesh, 0.02, 5)
+    mesh.remove(points[:12_000])
+    engine = engine_of(mesh)
+    waiting = engine.state.surface.unchecked
+    waiting.extend(np.arange(2 * engine.state.slots))
+    waiting.flags[: waiting.size] |= 7
+    add(mesh, points[:1])
+    assert engine.orderings == 1
+    assert_valid(mesh)
