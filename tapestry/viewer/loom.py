@@ -13,6 +13,7 @@ from tapestry.display.planner import Batch
 from tapestry.display.walkthrough import Walkthrough, weaver_of
 from tapestry.geometry.arrays import Bytes, Floats32
 from tapestry.mesh.engine import MoveStats
+from tapestry.mesh.rehearsal import rehearse
 from tapestry.mesh.state import SAMPLE
 from tapestry.mesh.tapestry import Delaunay
 from tapestry.samplers.protocol import Samples
@@ -118,7 +119,8 @@ class Loom:
             self.crash = error
 
     def _load_kernels(self) -> None:
-        """Run what the window's thread will, so that it never waits for the compiler."""
+        """Run what moving and drawing will, so that neither waits for the compiler."""
+        rehearse()
         mesh, camera = MeshCopy.of(self._weaver.engine.state), self._met.camera
         mesh.triangles_along(camera.directions([0.0], [0.0]))
         mark_pixels(mesh, shrunk(camera, 1), None, True)
