@@ -109,7 +109,9 @@ def test_the_mouse_looks_orbits_pans_dollies_and_glides(start):
         ),
         "a double click",
     )
-    program.until("camera.eye[2] < -2.9 and not walker._glide_left")
+    # It aims for z = -3. How far the ball, which it brushes, deflects it depends on the frames.
+    program.until("camera.eye[2] < -1.5 and not walker._glide_left")
+    assert program.ask("camera.eye[2]") > BODY_RADIUS - 4
 
 
 @pytest.mark.parametrize("drawn_by", ["cpu", "gpu"])
