@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from raytracer.compiled import Struct, array, inline, kernel, scalar, subroutine
-from tapestry.display.notes import FRESH, UNWITNESSED, Notes, luminance, tone, turned
+from raytracer.vectors import luminance
+from tapestry.display.notes import FRESH, UNWITNESSED, Notes, tone, turned
 from tapestry.display.relight import spread_change
 from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.halfedges import origin, swing, triangle_of

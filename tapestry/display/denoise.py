@@ -9,8 +9,9 @@ Colours are divided by the albedo first, so that texture stays sharp.
 import math
 
 from raytracer.compiled import inline, kernel
+from raytracer.vectors import luminance
 from tapestry.display.cliffs import is_cliff
-from tapestry.display.notes import FRESH, Notes, luminance
+from tapestry.display.notes import FRESH, Notes
 from tapestry.geometry.arrays import Floats, Floats32, Ints, signed
 from tapestry.geometry.halfedges import eye_of, origin, swing
 from tapestry.geometry.predicates import point_of

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from raytracer.compiled import Struct, array, inline, kernel, nested, scalar
-from tapestry.display.notes import Notes, luminance, tone, turned
+from raytracer.vectors import luminance
+from tapestry.display.notes import Notes, tone, turned
 from tapestry.display.outlook import Outlook, importance, in_frame
 from tapestry.geometry.arrays import Floats32, Indices, Ints, signed
 from tapestry.geometry.halfedges import eye_of, vertices_of

@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from raytracer.compiled import Struct, array, columns, inline
-from tapestry.display.tone import LUMINANCE
 from tapestry.geometry.arrays import Floats, Floats32, Indices
-from tapestry.geometry.vectors import Vector, dot, row, squared_distance
+from tapestry.geometry.vectors import Vector, row, squared_distance
 from tapestry.mesh.engine import Engine
 
 FRESH = 0.0  # `witness` of a sample traced since the last invalidation
@@ -42,11 +41,6 @@ class Notes(Struct):
         super().__init__()
         for field in ("ageing", "light", "seen_from", "claims"):
             engine.attach(self, field)
-
-
-@inline
-def luminance(color: Vector) -> float:
-    return dot(color, LUMINANCE)
 
 
 @inline
