@@ -2,7 +2,6 @@
 
 import itertools
 import numbers
-import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from raytracer import checks
 from raytracer.checks import Floats
+from raytracer.cores import available_cores
 from raytracer.scene import Scene
 from raytracer.transport.calibration import calibrate_ambient
 from raytracer.transport.direct import DirectTracer
@@ -67,7 +67,8 @@ class Tracer:
             raise ValueError(f"quality must be 'direct' or 'full', not {quality!r}")
         self.scene, self.quality = scene, quality
         self.samples = _whole_number("samples", samples, 1, MOST_SAMPLES)
-        self.threads = _cores() if threads is None else _whole_number("threads", threads, 1, 4096)
+        wanted = available_cores() if threads is None else threads
+        self.threads = _whole_number("threads", wanted, 1, 4096)
         self._seed = _whole_number("seed", seed, 0, 2**64 - 1)
         blur = checks.number("caustic_blur", caustic_blur, 0, 45)
         self._calls = itertools.count()
@@ -161,9 +162,3 @@ def _whole_number(name: str, value: object, low: int, high: int) -> int:
     if not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
     return int(value)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -13,13 +13,19 @@ if TYPE_CHECKING:
     from tapestry.mesh.tapestry import Tapestry
     from tapestry.mesh.validator import Violation
     from tapestry.samplers.builtin import SceneSampler
+    from tapestry.samplers.cluster.sampler import ClusterSampler
+    from tapestry.samplers.mitsuba.sampler import MitsubaSampler
     from tapestry.samplers.protocol import Sampler, Samples
+    from tapestry.samplers.radiance.sampler import RadianceSampler
     from tapestry.viewer.launch import open_window
 
 __all__ = [
     "Camera",
+    "ClusterSampler",
     "Limits",
+    "MitsubaSampler",
     "MoveStats",
+    "RadianceSampler",
     "Sampler",
     "Samples",
     "SceneSampler",
@@ -36,6 +42,9 @@ _HOMES = {
     "Camera": "display.camera",
     "Limits": "mesh.limits",
     "MoveStats": "mesh.engine",
+    "ClusterSampler": "samplers.cluster.sampler",
+    "MitsubaSampler": "samplers.mitsuba.sampler",
+    "RadianceSampler": "samplers.radiance.sampler",
     "Sampler": "samplers.protocol",
     "Samples": "samplers.protocol",
     "SceneSampler": "samplers.builtin",

@@ -70,6 +70,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except MemoryError:
             say("out of memory; try a smaller --size, or fewer rays or samples")
-        except (ValueError, OSError) as error:
+        except (ValueError, OSError, ImportError) as error:
             say(str(error))
         return 1

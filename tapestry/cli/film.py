@@ -7,8 +7,8 @@ from PIL import Image
 
 from tapestry.display.tone import auto_exposure, tone_map
 from tapestry.display.walkthrough import Walkthrough
+from tapestry.files.writing import check_writable, replacing
 from tapestry.formats import write_image
-from tapestry.formats.files import check_writable, replacing
 from tapestry.geometry.arrays import Bytes, Floats32
 
 _ANIMATIONS, _STILLS = (".gif", ".webp"), (".png", ".exr", ".hdr")

@@ -79,7 +79,7 @@ def _distance(text: str) -> float:
 
 
 def _check_paths(options: argparse.Namespace) -> None:
-    from tapestry.formats.files import check_writable
+    from tapestry.files.writing import check_writable
     from tapestry.formats.writers import check_mesh_path
 
     if not options.check:
@@ -132,7 +132,7 @@ def _shaded(result: Repaired, model: PolygonModel, scene: Scene) -> Scene:
 def _draw(path: Path, scene: Scene, defects: Defects) -> None:
     from PIL import Image
 
-    from tapestry.formats.files import replacing
+    from tapestry.files.writing import replacing
     from tapestry.repair.picture import draw_defects
 
     with replacing(path) as scratch:

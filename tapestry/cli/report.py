@@ -3,7 +3,6 @@
 import argparse
 import time
 from dataclasses import dataclass
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,7 +10,8 @@ import numpy as np
 
 from tapestry.display.camera import Camera
 from tapestry.display.walkthrough import Walkthrough
-from tapestry.formats.files import check_writable, replacing
+from tapestry.extras import require
+from tapestry.files.writing import check_writable, replacing
 from tapestry.geometry.arrays import Floats
 from tapestry.mesh.engine import MoveStats
 from tapestry.samplers.protocol import Sampler, Samples
@@ -110,8 +110,7 @@ def check_plot_path(path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise ValueError(f"{path}: a plot's name must end in .png, .svg or .pdf")
     check_writable(path)
-    if find_spec("matplotlib") is None:
-        raise ValueError("--plot needs matplotlib: pip install 'tapestry-mesh[plots]'")
+    require("plots", "--plot")
 
 
 def plot(path: Path, frames: list[Frame]) -> None:

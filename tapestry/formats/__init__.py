@@ -1,7 +1,7 @@
 """Files in and out: scenes, camera paths, Radiance views and images."""
 
+from tapestry.files.errors import FormatError, FormatWarning
 from tapestry.formats.builtin import builtin_path, builtin_scenes
-from tapestry.formats.errors import FormatError, FormatWarning
 from tapestry.formats.images import check_image_path, read_image, write_image
 from tapestry.formats.paths import read_path, write_path
 from tapestry.formats.poses import Pose

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from raytracer.scene import Scene
-from tapestry.formats.errors import FormatError
+from tapestry.files.errors import FormatError
 from tapestry.formats.poses import Pose
 
 _NAMES = ("gallery", "box", "columns")

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tapestry.formats import errors
-from tapestry.formats.errors import FormatError, check_limit, quoted, refusal
-from tapestry.formats.files import PathLike, check_writable, read_bytes, replacing
+from tapestry.files.errors import FormatError, quoted, refusal
+from tapestry.files.reading import PathLike, read_bytes
+from tapestry.files.writing import check_writable, replacing
+from tapestry.formats import limits
+from tapestry.formats.limits import check_limit
 
 # Each library is imported where it is used, so that a command pays only for its own format.
 
@@ -84,7 +86,7 @@ def _read_exr(path: Path) -> NDArray[np.float32]:
         for part in OpenEXR.File(str(path), header_only=True).parts:
             low, high = np.array(part.header["dataWindow"], np.int64).tolist()
             size = (high[0] - low[0] + 1) * (high[1] - low[1] + 1)
-            check_limit(path, size, errors.MAX_IMAGE_PIXELS, "pixels")
+            check_limit(path, size, limits.MAX_IMAGE_PIXELS, "pixels")
         channels = OpenEXR.File(str(path), separate_channels=True).channels()
         names = "RGB" if channels.keys() >= set("RGB") else "YYY"
         if names[0] not in channels or "RY" in channels:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tapestry.formats.errors import FormatError, quoted, refusal
+from tapestry.files.errors import FormatError, quoted, refusal
 
 Integers = NDArray[np.int64]
 

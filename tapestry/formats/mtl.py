@@ -11,8 +11,8 @@ from PIL import Image
 
 from raytracer.checks import Triple
 from raytracer.scene import Material, Texture, Wrap
-from tapestry.formats.errors import quoted, refusal, warn
-from tapestry.formats.files import read_text
+from tapestry.files.errors import quoted, refusal, warn
+from tapestry.files.reading import read_text
 from tapestry.formats.textures import Pixels, TextureLoader
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"

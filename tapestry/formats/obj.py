@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from raytracer.scene import Material
-from tapestry.formats.errors import quoted, warn
-from tapestry.formats.files import find_file, read_text
+from tapestry.files.errors import quoted, warn
+from tapestry.files.finding import find_file
+from tapestry.files.reading import read_text
 from tapestry.formats.lines import Integers, Lines, parse_numbers, run_of, runs, starts_of
 from tapestry.formats.mtl import Definition, make_material, material_key, read_mtl, without_comment
 from tapestry.formats.polygons import (

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tapestry.formats.errors import quoted, refusal
-from tapestry.formats.files import read_text
+from tapestry.files.errors import quoted, refusal
+from tapestry.files.reading import read_text
 from tapestry.formats.lines import Integers, Lines, run_of, runs, starts_of
 from tapestry.formats.polygons import Floats, PolygonModel, find_bad_corner, linear_colors
 

@@ -11,8 +11,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from tapestry.formats.errors import quoted, refusal, warn
-from tapestry.formats.files import PathLike, read_text, write_text
+from tapestry.files.errors import quoted, refusal, warn
+from tapestry.files.reading import PathLike, read_text
+from tapestry.files.writing import write_text
 from tapestry.formats.poses import Pose, plain_signs, shortest, typed_number
 
 _EYE, _TARGET, _UP = ([f"{name}_{axis}" for axis in "xyz"] for name in ("eye", "target", "up"))

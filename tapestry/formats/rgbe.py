@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raytracer.compiled import kernel
-from tapestry.formats import errors
-from tapestry.formats.errors import check_limit, refusal
-from tapestry.formats.files import read_bytes
+from tapestry.files.errors import refusal
+from tapestry.files.reading import read_bytes
+from tapestry.formats import limits
+from tapestry.formats.limits import check_limit
 
 Bytes = NDArray[np.uint8]
 
@@ -41,7 +42,7 @@ def read_hdr(path: Path) -> NDArray[np.float32]:
     if b"32-bit_rle_xyze" in header:
         raise refusal(path, "XYZE pictures are not supported; convert it with ra_xyze -r")
     rows, columns = int(size[3]), int(size[6])
-    check_limit(path, rows * columns, errors.MAX_IMAGE_PIXELS, "pixels")
+    check_limit(path, rows * columns, limits.MAX_IMAGE_PIXELS, "pixels")
     pixels = np.zeros((rows, columns, 4), np.uint8)
     if pixels.size == 0 or not _unpack(np.frombuffer(data, np.uint8, offset=size.end()), pixels):
         raise refusal(path, "the picture is damaged or cut short")

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from raytracer.scene import Scene
-from tapestry.formats import errors
+from tapestry.files.errors import FormatError, refusal
+from tapestry.files.reading import PathLike
+from tapestry.formats import limits
 from tapestry.formats.builtin import build_scene, builtin_scenes
-from tapestry.formats.errors import FormatError, check_limit, refusal
-from tapestry.formats.files import PathLike
+from tapestry.formats.limits import check_limit
 from tapestry.formats.polygons import PolygonModel
 
 _POLYGON_SUFFIXES = (".obj", ".ply", ".stl", ".off")
@@ -62,5 +63,5 @@ def read_polygons(file: PathLike) -> PolygonModel:
     if faces == 0:
         only = f", only {len(model.points):,} points" if len(model.points) else ""
         raise refusal(path, f"the file has no faces{only}")
-    check_limit(path, len(model.corners) - 2 * faces, errors.MAX_TRIANGLES, "triangles")
+    check_limit(path, len(model.corners) - 2 * faces, limits.MAX_TRIANGLES, "triangles")
     return model

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tapestry.formats.errors import refusal
-from tapestry.formats.files import decode, read_bytes
+from tapestry.files.errors import refusal
+from tapestry.files.reading import decode, read_bytes
 from tapestry.formats.lines import Integers, Lines
 from tapestry.formats.polygons import Floats, PolygonModel, find_bad_corner
 

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from tapestry.formats import errors
-from tapestry.formats.errors import FormatError, check_limit, quoted, refusal, warn
-from tapestry.formats.files import find_file
+from tapestry.files.errors import FormatError, quoted, refusal, warn
+from tapestry.files.finding import find_file
+from tapestry.formats import limits
+from tapestry.formats.limits import check_limit
 
 Pixels = NDArray[np.uint8]
 
@@ -49,7 +50,7 @@ class TextureLoader:
                     self._count(image.width * image.height, label)
                     return _to_pixels(image)
         except Image.DecompressionBombError:
-            limit = f"the limit of {errors.MAX_IMAGE_PIXELS:,} pixels"
+            limit = f"the limit of {limits.MAX_IMAGE_PIXELS:,} pixels"
             raise refusal(self._scene, f"the texture {label} is larger than {limit}") from None
         except FormatError:
             raise
@@ -59,8 +60,8 @@ class TextureLoader:
 
     def _count(self, pixels: int, label: str) -> None:
         self._pixel_count += pixels
-        check_limit(self._scene, pixels, errors.MAX_IMAGE_PIXELS, f"pixels in texture {label}")
-        check_limit(self._scene, self._pixel_count, errors.MAX_TEXTURE_PIXELS, "texture pixels")
+        check_limit(self._scene, pixels, limits.MAX_IMAGE_PIXELS, f"pixels in texture {label}")
+        check_limit(self._scene, self._pixel_count, limits.MAX_TEXTURE_PIXELS, "texture pixels")
 
 
 def _to_pixels(image: Image.Image) -> Pixels:

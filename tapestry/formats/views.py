@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from raytracer.checks import Triple
-from tapestry.formats.errors import quoted, refusal
-from tapestry.formats.files import PathLike, read_text, write_text
+from tapestry.files.errors import quoted, refusal
+from tapestry.files.reading import PathLike, read_text
+from tapestry.files.writing import write_text
 from tapestry.formats.poses import Pose, check_angle, plain_signs, shortest, typed_number
 
 _DEFAULTS: dict[str, list[float]] = {

@@ -2,14 +2,15 @@
 
 import contextlib
 import functools
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+
+from raytracer.cores import available_cores
 
 
 @functools.cache
 def _helper() -> ThreadPoolExecutor | None:
-    return ThreadPoolExecutor(1, "tapestry-helper") if (os.cpu_count() or 1) > 1 else None
+    return ThreadPoolExecutor(1, "tapestry-helper") if available_cores() > 1 else None
 
 
 def dismiss_helper() -> None:

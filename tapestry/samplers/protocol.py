@@ -1,5 +1,6 @@
 """What a renderer must offer, and the check on what it returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -67,3 +68,17 @@ def checked_fields(samples: Samples, count: int) -> tuple[dict[str, Floats], Boo
             hints = np.where(np.isfinite(values), values, 0.0)
             fields[name] = hints.clip(-1e36 if name == "normal" else 0.0, 1e36)
     return fields, usable
+
+
+def joined(pieces: Sequence[Samples]) -> Samples:
+    """Return the samples of several batches as one. A field that any of them lacks is left out."""
+    if not pieces:
+        return Samples(np.empty(0), np.empty((0, 3)))
+    columns = {name: [getattr(piece, name) for piece in pieces] for name in _ROW_SHAPES}
+    return Samples(
+        **{
+            name: np.concatenate(parts)
+            for name, parts in columns.items()
+            if all(part is not None for part in parts)
+        }
+    )

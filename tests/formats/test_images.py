@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tapestry.formats import FormatError, check_image_path, errors, read_image, write_image
+from tapestry.formats import FormatError, check_image_path, limits, read_image, write_image
 
 LINEAR = np.exp(np.random.default_rng(0).normal(0, 4, (5, 40, 3))).astype(np.float32)
 LINEAR[1, 3:30], LINEAR[2, :9] = 0, 2.5  # runs, for a writer that packs them
@@ -44,7 +44,7 @@ def test_bad_pictures_are_refused(tmp_path, write, monkeypatch, suffix):
         read_image(write(f"b{suffix}", whole.read_bytes()[:-200]))
     with pytest.raises(FormatError, match="this is not a"):
         read_image(write(f"b{suffix}", "<html>"))
-    monkeypatch.setattr(errors, "MAX_IMAGE_PIXELS", 199)
+    monkeypatch.setattr(limits, "MAX_IMAGE_PIXELS", 199)
     with pytest.raises(FormatError, match="200 pixels are more than"):
         read_image(whole)
 

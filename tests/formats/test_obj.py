@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from formats.samples import U_OUTLINE, area, area_vectors, corners, png
 
-from tapestry.formats import FormatError, FormatWarning, errors, load_scene, read_polygons
+from tapestry.formats import FormatError, FormatWarning, limits, load_scene, read_polygons
 
 CLEAN = """\
 mtllib room.mtl
@@ -209,6 +209,6 @@ def test_a_bad_colour_names_its_library(material):
 @pytest.mark.parametrize("limit", ["MAX_IMAGE_PIXELS", "MAX_TEXTURE_PIXELS", "MAX_TRIANGLES"])
 def test_limits(write, material, monkeypatch, limit):
     write("red.png", RED)
-    monkeypatch.setattr(errors, limit, 0)
+    monkeypatch.setattr(limits, limit, 0)
     with pytest.raises(FormatError, match="more than the limit of 0"):
         material("map_Kd red.png")

@@ -12,9 +12,11 @@ from urllib.parse import unquote, unquote_to_bytes
 import numpy as np
 from numpy.typing import NDArray
 
-from tapestry.formats import errors
-from tapestry.formats.errors import FormatError, check_limit, quoted, refusal
-from tapestry.formats.files import decode, find_file, read_bytes
+from tapestry.files.errors import FormatError, quoted, refusal
+from tapestry.files.finding import find_file
+from tapestry.files.reading import decode, read_bytes
+from tapestry.formats import limits
+from tapestry.formats.limits import check_limit
 
 Json = dict[str, Any]
 
@@ -147,7 +149,7 @@ class Document:
             count, width = accessor["count"], _WIDTHS[accessor["type"]]
             if width not in widths:
                 raise ValueError(f"a {accessor['type']} does not fit its use")
-            check_limit(self.path, count, errors.MAX_VERTICES, f"values in accessor {index}")
+            check_limit(self.path, count, limits.MAX_VERTICES, f"values in accessor {index}")
             dtype = np.dtype(_COMPONENTS[accessor["componentType"]])
             if "bufferView" in accessor:
                 values = self._array(accessor, dtype, count, width)

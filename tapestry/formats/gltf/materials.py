@@ -7,8 +7,8 @@ from urllib.parse import unquote
 import numpy as np
 
 from raytracer.scene import Material, Texture, Wrap
-from tapestry.formats.errors import warn
-from tapestry.formats.files import find_file
+from tapestry.files.errors import warn
+from tapestry.files.finding import find_file
 from tapestry.formats.gltf.document import Document, Json, data_of, extension
 from tapestry.formats.polygons import plain_material
 from tapestry.formats.textures import Pixels, TextureLoader

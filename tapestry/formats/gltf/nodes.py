@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from raytracer.checks import Floats
 from raytracer.scene import Light, PointLight, SpotLight, SunLight, Viewpoint
-from tapestry.formats.errors import quoted
+from tapestry.files.errors import quoted
 from tapestry.formats.gltf.document import Document, Json, extension
 
 _ASSUMED_ASPECT = 16 / 9

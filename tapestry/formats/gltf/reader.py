@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from raytracer.checks import Floats
 from raytracer.scene import Scene
-from tapestry.formats import errors
-from tapestry.formats.errors import check_limit, refusal
+from tapestry.files.errors import refusal
+from tapestry.formats import limits
 from tapestry.formats.gltf import meshes, nodes
 from tapestry.formats.gltf.document import Document
 from tapestry.formats.gltf.materials import Materials
 from tapestry.formats.gltf.meshes import Part
+from tapestry.formats.limits import check_limit
 from tapestry.formats.lines import starts_of
 from tapestry.formats.polygons import finite
 
@@ -66,13 +67,13 @@ def _check_size(document: Document, shown: dict[_Shape, list[int]]) -> None:
     for (mesh, _, _), indices in shown.items():
         with document.reading(f"mesh {mesh}"):
             copies = sum(nodes.instance_count(document, document.item("nodes", n)) for n in indices)
-            check_limit(document.path, copies, errors.MAX_INSTANCES, f"instances of mesh {mesh}")
+            check_limit(document.path, copies, limits.MAX_INSTANCES, f"instances of mesh {mesh}")
             for primitive in meshes.surfaces_of(document.item("meshes", mesh)):
                 vertex_count, triangle_count = meshes.claimed_size(document, primitive)
                 vertices += max(copies, 0) * vertex_count
                 triangles += max(copies, 0) * triangle_count
-    check_limit(document.path, triangles, errors.MAX_TRIANGLES, "triangles")
-    check_limit(document.path, vertices, errors.MAX_VERTICES, "vertices")
+    check_limit(document.path, triangles, limits.MAX_TRIANGLES, "triangles")
+    check_limit(document.path, vertices, limits.MAX_VERTICES, "vertices")
 
 
 def _parts(

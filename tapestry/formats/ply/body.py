@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raytracer.compiled import kernel
-from tapestry.formats.errors import FormatError, quoted, refusal
+from tapestry.files.errors import FormatError, quoted, refusal
 from tapestry.formats.lines import Integers, Lines, runs
 from tapestry.formats.ply.header import Element, Header
 

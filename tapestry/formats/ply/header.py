@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tapestry.formats.errors import quoted, refusal
+from tapestry.files.errors import quoted, refusal
 
 _BYTE_ORDERS: dict[str, Literal["=", "<", ">"]] = {
     "ascii": "=",

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raytracer.scene import Material, Texture
-from tapestry.formats.errors import refusal
-from tapestry.formats.files import decode, read_bytes
+from tapestry.files.errors import refusal
+from tapestry.files.reading import decode, read_bytes
 from tapestry.formats.lines import Integers, Lines, run_of, starts_of
 from tapestry.formats.ply.body import Table, binary_tables, text_tables
 from tapestry.formats.ply.header import Header, parse_header

@@ -4,8 +4,9 @@ from importlib import import_module
 from pathlib import Path
 
 from raytracer.scene import Scene
-from tapestry.formats.errors import refusal
-from tapestry.formats.files import PathLike, check_writable, replacing
+from tapestry.files.errors import refusal
+from tapestry.files.reading import PathLike
+from tapestry.files.writing import check_writable, replacing
 
 _SUFFIXES = (".obj", ".ply", ".stl", ".off", ".glb")
 

@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from raytracer.scene import Material, PointLight, Scene, SpotLight, SunLight, Texture, Viewpoint
-from tapestry.formats.errors import refusal
+from tapestry.files.errors import refusal
 from tapestry.formats.writers import parts
 from tapestry.formats.writers.parts import Array
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from raytracer.scene import Scene, Texture
-from tapestry.formats.files import replacing
+from tapestry.files.writing import replacing
 from tapestry.formats.polygons import plain_material
 
 Array = NDArray[Any]

@@ -1,13 +1,7 @@
-"""How readers complain, and the sizes past which they refuse a file."""
+"""How readers and writers complain."""
 
 import warnings
 from pathlib import Path
-
-MAX_TRIANGLES = 50_000_000  # instances counted
-MAX_VERTICES = 3 * MAX_TRIANGLES
-MAX_INSTANCES = 5_000_000  # of one mesh
-MAX_IMAGE_PIXELS = 16384 * 8192  # one texture or environment map
-MAX_TEXTURE_PIXELS = 8 * MAX_IMAGE_PIXELS  # all textures of a scene
 
 
 class FormatError(ValueError):
@@ -24,11 +18,6 @@ def refusal(path: Path, cause: str, line: int | None = None) -> FormatError:
 
 def warn(path: Path, cause: str, line: int | None = None) -> None:
     warnings.warn(_message(path, cause, line), FormatWarning, stacklevel=2)
-
-
-def check_limit(path: Path, count: int, limit: int, things: str) -> None:
-    if count > limit:
-        raise refusal(path, f"{count:,} {things} are more than the limit of {limit:,}")
 
 
 def quoted(text: object) -> str:

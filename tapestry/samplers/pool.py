@@ -1,0 +1,64 @@
+"""Samplers whose workers each trace a batch of their own, and finish in any order."""
+
+from abc import ABC, abstractmethod
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from types import TracebackType
+from typing import Self
+
+from tapestry.geometry.arrays import Floats
+from tapestry.samplers.protocol import Samples, joined
+
+BATCHES_A_WORKER = 2  # under way, so that each has its next one while the last travels back
+_PIECES_A_WORKER = 16  # at most; the last piece is all that the other workers may have to wait for
+_LARGEST_PIECE = 1 << 14
+
+
+class Pool(ABC):
+    """The window streams batches through `submit`. Everyone else calls `trace`."""
+
+    @property
+    @abstractmethod
+    def workers(self) -> int:
+        """How many batches can be traced at once just now; at least 1."""
+
+    @abstractmethod
+    def submit(self, origins: Floats, directions: Floats) -> Future[Samples]:
+        """Queue rays for one worker, without waiting. If that worker dies, another takes them."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """End everything that this pool started. Batches that are under way fail."""
+
+    def trace(self, origins: Floats, directions: Floats) -> Samples:
+        """Share the rays among the workers, in pieces that shrink so that all finish together."""
+        pieces: list[Future[Samples]] = []
+        under_way: set[Future[Samples]] = set()
+        count, start = len(directions), 0
+        try:
+            while start < count:
+                room = BATCHES_A_WORKER * self.workers
+                if len(under_way) >= room:
+                    done, under_way = wait(under_way, return_when=FIRST_COMPLETED)
+                    for piece in done:
+                        piece.result()  # a failure need not wait for the rest
+                    continue
+                size = max((count - start) // room, count // (_PIECES_A_WORKER * self.workers), 1)
+                stop = start + min(size, _LARGEST_PIECE)
+                pieces.append(self.submit(origins[start:stop], directions[start:stop]))
+                under_way.add(pieces[-1])
+                start = stop
+            return joined([piece.result() for piece in pieces])
+        finally:
+            for piece in under_way:
+                piece.cancel()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
