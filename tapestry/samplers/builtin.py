@@ -1,18 +1,26 @@
 """The project's own ray tracer as a sampler."""
 
+import dataclasses
+import hashlib
 import os
-from typing import Literal
+import secrets
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
 
 import raytracer
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.protocol import Samples
+
+_UNSEEN = {"name", "viewpoint"}  # the fields of a scene that no colour depends on
 
 
 class SceneSampler:
     """Traces a `raytracer.Scene`, which gets default lighting if it has no light of its own.
 
     `quality` is `"direct"` (fast, no noise) or `"full"` (global illumination, from `paths` paths
-    for each ray).
+    for each ray). It pickles, and each copy that is unpickled draws random numbers of its own.
     """
 
     def __init__(
@@ -28,8 +36,55 @@ class SceneSampler:
         lit = raytracer.with_default_lighting(scene)
         self.tracer = raytracer.Tracer(lit, quality=quality, samples=paths, seed=seed)
 
+    @property
+    def settings(self) -> str:
+        """What the colours depend on besides the scene. Noise does not count."""
+        return f"--quality {self.tracer.quality}"
+
+    def digest(self) -> str:
+        """Return the SHA-256 of all in the scene that affects the picture."""
+        digest = hashlib.sha256()
+        for piece in _pieces(self.tracer.scene, {}):
+            digest.update(len(piece).to_bytes(8, "little"))
+            digest.update(piece)
+        return digest.hexdigest()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _revived, (self.tracer.scene, self.tracer.quality, self.tracer.samples)
+
     def trace(self, origins: Floats, directions: Floats) -> Samples:
         found = self.tracer.trace(origins, directions)
         return Samples(
             found.distance, found.color, found.normal, found.albedo, found.gloss, found.variance
         )
+
+
+def _revived(
+    scene: raytracer.Scene, quality: Literal["direct", "full"], paths: int
+) -> SceneSampler:
+    # With one seed, every worker would repeat the others' noise, which would never average out.
+    return SceneSampler(scene, quality, paths=paths, seed=secrets.randbits(64))
+
+
+def _pieces(value: Any, arrays: dict[int, bytes]) -> Iterator[bytes]:
+    """Spell out part of a scene. `arrays` remembers digests, as textures often share pixels."""
+    if dataclasses.is_dataclass(value):
+        yield type(value).__name__.encode()
+        for field in dataclasses.fields(value):
+            if field.name not in _UNSEEN:
+                yield field.name.encode()
+                yield from _pieces(getattr(value, field.name), arrays)
+    elif isinstance(value, np.ndarray):
+        if id(value) not in arrays:
+            data = np.ascontiguousarray(value, value.dtype.newbyteorder("<"))
+            arrays[id(value)] = hashlib.sha256(data.data).digest()
+        yield f"{value.dtype.name}{value.shape}".encode() + arrays[id(value)]
+    elif isinstance(value, tuple):
+        yield f"({len(value)})".encode()
+        for item in value:
+            yield from _pieces(item, arrays)
+    else:
+        # Through float, so that 1, 1.0, True and numpy's scalars are all spelled alike.
+        yield (
+            str(value) if value is None or isinstance(value, str) else float(value).hex()
+        ).encode()

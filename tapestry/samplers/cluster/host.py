@@ -1,0 +1,134 @@
+"""What lives on a worker: the sampler, and the one thread that loads, calls and closes it.
+
+Requests and answers are bytes, so that neither Dask nor the scheduler looks inside. An answer is
+a pickled value or a pickled exception, and an error that Dask reports always means a lost worker.
+"""
+
+import asyncio
+import atexit
+import pickle
+import queue
+import threading
+import time
+import traceback
+import weakref
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from raytracer.cores import available_cores, limited_cores
+from tapestry.geometry.arrays import real_array
+from tapestry.samplers.cluster.errors import ClusterError
+from tapestry.samplers.custom import is_sampler
+from tapestry.samplers.protocol import Samples, checked_fields
+
+_TRAITS = ("luminance_scale", "illuminance", "camera")
+_EXIT_SECONDS = 1.0  # that a worker on its way out waits for batches to end
+
+
+def traits_of(sampler: object) -> dict[str, Any]:
+    """Return the optional attributes that a cluster passes on."""
+    return {name: getattr(sampler, name) for name in _TRAITS if hasattr(sampler, name)}
+
+
+class Host:
+    """A Dask actor. Dask drops it when its client has gone, and that closes the sampler."""
+
+    def __init__(self, pickled: bytes) -> None:
+        self._pickled = pickled
+
+    async def load(self, cores: int) -> bytes:
+        self._keeper = keeper = _Keeper(min(cores, available_cores()))
+        weakref.finalize(self, keeper.stop)
+        pickled, self._pickled = self._pickled, b""
+        return await keeper.do(partial(keeper.load, pickled))
+
+    async def trace(self, rays: bytes) -> bytes:
+        return await self._keeper.do(partial(self._keeper.trace, rays))
+
+    async def close(self) -> None:
+        self._keeper.stop()
+        await asyncio.to_thread(self._keeper.join)
+
+
+class _Keeper(threading.Thread):
+    def __init__(self, cores: int) -> None:
+        super().__init__(name="tapestry-sampler", daemon=True)
+        self._cores, self._stopping = cores, False
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], object], Future[bytes]] | None]
+        self._jobs = queue.SimpleQueue()
+        self._maker: Any = None  # kept, since it may own the files that the sampler reads
+        self._sampler: Any = None
+        self.start()
+
+    def do(self, work: Callable[[], object]) -> asyncio.Future[bytes]:
+        answer: Future[bytes] = Future()
+        self._jobs.put((work, answer))
+        return asyncio.wrap_future(answer)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._jobs.put(None)
+
+    def run(self) -> None:
+        from cloudpickle import dumps
+
+        with limited_cores(self._cores):
+            while job := self._jobs.get():
+                work, answer = job
+                if answer.set_running_or_notify_cancel():
+                    try:
+                        answer.set_result(dumps(None if self._stopping else work()))
+                    except BaseException as error:  # sys.exit() in a sampler is a failure too
+                        answer.set_result(dumps(_portable(error)))
+                del job, work  # or the pickled scene would stay until the first batch
+            try:
+                if callable(close := getattr(self._sampler, "close", None)):
+                    close()
+            finally:
+                self._maker = self._sampler = None
+
+    def load(self, pickled: bytes) -> dict[str, Any]:
+        self._maker = maker = pickle.loads(pickled)
+        sampler = maker if is_sampler(maker) else maker()
+        if not is_sampler(sampler):
+            kind = type(sampler).__name__
+            raise TypeError(f"a sampler needs a method trace(origins, directions); {kind} has none")
+        self._sampler = sampler
+        return traits_of(sampler)
+
+    def trace(self, rays: bytes) -> Samples | Exception:
+        origins, directions = pickle.loads(rays)
+        found = self._sampler.trace(origins, directions)
+        try:
+            fields = checked_fields(found, len(directions))[0]
+        except (TypeError, ValueError) as error:
+            return error
+        # The check turns a NaN distance into a miss, and whoever asked must see it to drop it.
+        fields["distance"] = real_array(found.distance, "the sampler's distance")
+        return Samples(**fields)
+
+
+def _portable(error: BaseException) -> ClusterError:
+    """Put an error into words, since its class may not exist, or unpickle, at the other end."""
+    words = f"{type(error).__name__}: {error}".removesuffix(": ")
+    frames = traceback.extract_tb(error.__traceback__)
+    package = Path(__file__).parents[2]
+    if not Path(frames[-1].filename).is_relative_to(package):
+        words += f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+    portable = ClusterError(words)
+    portable.add_note("On the worker:\n" + "".join(traceback.format_exception(error)).rstrip())
+    return portable
+
+
+@atexit.register
+def close_samplers() -> None:
+    """Close every sampler in this process, but do not wait long for one that is busy."""
+    keepers = [thread for thread in threading.enumerate() if isinstance(thread, _Keeper)]
+    deadline = time.monotonic() + _EXIT_SECONDS
+    for keeper in keepers:
+        keeper.stop()
+    for keeper in keepers:
+        keeper.join(max(deadline - time.monotonic(), 0))
