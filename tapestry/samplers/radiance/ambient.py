@@ -1,0 +1,59 @@
+"""Keep the ambient file, which holds the indirect light computed so far, from run to run."""
+
+import hashlib
+import os
+import tempfile
+import time
+import uuid
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import platformdirs
+
+from tapestry.files.digests import digests
+
+_LONGEST_UNUSED = 90 * 24 * 3600  # seconds
+_MOST_BYTES = 2 << 30
+
+
+def cached_ambient_file(scene_folder: Path, settings: Iterable[str]) -> Path:
+    """Return the file for this frozen scene and these settings. It need not exist yet."""
+    contents = digests({path.name: path for path in scene_folder.iterdir()})
+    key = hashlib.sha256(ascii([sorted(contents.items()), *settings]).encode()).hexdigest()[:32]
+    base = os.environ.get("TAPESTRY_CACHE_DIR") or platformdirs.user_cache_dir("tapestry")
+    path = Path(base).absolute() / "ambient" / f"{key}.amb"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+        with suppress(FileNotFoundError):
+            os.utime(path)
+    except OSError:
+        return scene_folder / path.name
+    _prune(path)
+    return path
+
+
+def prepare(path: Path, open_with_rtrace: Callable[[Path], None]) -> None:
+    """Make the file if there is none. Processes that all found none would each write a header."""
+    if path.exists() and path.stat().st_size:
+        return
+    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.amb")
+    try:
+        open_with_rtrace(scratch)
+        if not path.exists() or not path.stat().st_size:
+            os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _prune(keep: Path) -> None:
+    """Delete the files that have long been unused, and the oldest if they are too large in all."""
+    with suppress(OSError):  # another program may be doing the same
+        files = [(path.stat(), path) for path in keep.parent.glob("*.amb")]
+        total = 0
+        for status, path in sorted(files, key=lambda file: -file[0].st_mtime):
+            total += status.st_size
+            unused = time.time() - status.st_mtime
+            if path != keep and (unused > _LONGEST_UNUSED or total > _MOST_BYTES):
+                path.unlink()

@@ -1,0 +1,197 @@
+"""Make a scene into one folder that stands alone: frozen octrees, and copies of all they read.
+
+Every file gets a plain name of ours, and the scene's references are changed to match. So rtrace
+finds nothing to run or to expand, works from any directory, and the folder can be sent elsewhere.
+"""
+
+import re
+import subprocess
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tapestry.files.errors import quoted, refusal
+from tapestry.files.reading import read_bytes
+from tapestry.geometry.arrays import Floats
+from tapestry.samplers.radiance.commands import Consent, Shell
+from tapestry.samplers.radiance.finishes import Finishes
+from tapestry.samplers.radiance.installation import STARTUP_FILE, Installation
+from tapestry.samplers.radiance.messages import Messages
+from tapestry.samplers.radiance.octrees import is_compiled, read_compiled
+from tapestry.samplers.radiance.options import FILE_OPTIONS, Options
+from tapestry.samplers.radiance.primitives import INCLUDING, PLAIN_SURFACES, Primitive
+from tapestry.samplers.radiance.scene_text import Command, Definition, Piece
+from tapestry.samplers.radiance.sources import Sources
+
+OCTREE = "scene.oct"
+_DEEPEST = 40  # commands that print commands, and instances within instances
+# No ! reaches Radiance's parser, so it can run nothing even where it splits words unlike ours.
+_DEFUSED = "\x1f"
+# Radiance keeps 31 bits of a frozen coordinate and 24 of an ambient value's position. A scene that
+# lies this many times its size from the origin has lost 7 of them, and is moved there.
+_FAR = 100
+
+
+@dataclass(frozen=True, eq=False)
+class FrozenScene:
+    files: dict[str, Path]  # the originals
+    options: Options  # with the names of the copies
+    finishes: Finishes
+    bounds: Floats
+    origin: Floats  # the point of the scene that is at zero in the octree
+
+
+class Freezer:
+    def __init__(
+        self, scene: Sequence[Path], folder: Path, radiance: Installation, messages: Messages
+    ) -> None:
+        self._scene, self._folder = scene, folder
+        self._radiance, self._messages = radiance, messages
+        self._sources = Sources(scene, radiance.library)
+        self._finishes = Finishes()
+        self._copies: dict[tuple[Path, str], str] = {}
+        self._missing: dict[str, None] = {}
+        self._depth = 0
+
+    def freeze(self, options: Options, consent: Consent) -> FrozenScene:
+        first, *others = self._scene
+        for path in filter(is_compiled, others):
+            raise refusal(path, "only the first of a scene's files can be an octree")
+        self._shell = Shell(self._sources, self._radiance, self._messages, consent)
+        self._shell.ask_about(self._scene)
+
+        texts = [(self._sources.text(path), path) for path in others]
+        origin = np.zeros(3)
+        if not is_compiled(first):
+            texts.insert(0, (self._sources.text(first), first))
+        else:
+            texts[:0] = self._sources.behind(first)
+        text = self._expanded(texts)
+        if len(texts) == len(others):
+            bounds = self._extend_frozen(first, text)
+        else:
+            bounds = self._bounds(text)
+            # The user's own ambient file or photon map holds the scene's own coordinates.
+            pinned = options.ambient_file or any(flag == "-ap" for flag, *_ in options.lists)
+            if not pinned and np.abs(bounds).max() > _FAR * np.ptp(bounds, axis=0).max():
+                origin = bounds.mean(axis=0)
+                text = self._run("xform", ["-t", *map(repr, (-origin).tolist())], text)
+            (self._folder / OCTREE).write_bytes(self._octree(text))
+
+        startup = self._sources.require(STARTUP_FILE, first)
+        (self._folder / STARTUP_FILE).write_bytes(read_bytes(startup))
+        lists = [
+            (flag, self._copy(self._sources.require(name, first), ""), *rest)
+            if flag in FILE_OPTIONS
+            else (flag, name.replace("!", _DEFUSED), *rest)
+            for flag, name, *rest in options.lists
+        ]
+        if self._missing:
+            names = ", ".join(map(quoted, self._missing))
+            self._messages.warn(f"cannot find {names}; a ray that needs one of them will fail")
+        options = replace(options, lists=lists)
+        return FrozenScene(self._sources.files, options, self._finishes, bounds, origin)
+
+    def _extend_frozen(self, path: Path, text: bytes) -> Floats:
+        """Keep the tree of an octree that is frozen already, add `text`, and return the bounds."""
+        compiled, surfaces = self._sources.compiled(path), []
+        for primitive in compiled.primitives.values():
+            if primitive.kind in PLAIN_SURFACES or primitive.kind in INCLUDING:
+                surfaces.append(self._renamed(primitive, path).text("void"))
+        if len(corners := compiled.corners):
+            ends = *corners.min(axis=0).tolist(), *corners.max(axis=0).tolist()
+            surfaces.append(Primitive("polygon", "box", (), (*ends, *ends[:3])).text("void"))
+        (self._folder / OCTREE).write_bytes(self._frozen_copy(path, "instance"))
+        if text:
+            (self._folder / OCTREE).write_bytes(self._octree(text, "-i", OCTREE))
+        return self._bounds(_defused(surfaces) + text)
+
+    def _expanded(self, texts: Iterable[tuple[list[Piece], Path]]) -> bytes:
+        return _defused(part for pieces, user in texts for part in self._parts(pieces, user))
+
+    def _parts(self, pieces: list[Piece], user: Path) -> Iterator[str]:
+        self._depth += 1
+        if self._depth > _DEEPEST:
+            raise refusal(user, "its commands or instances include themselves without end")
+        for piece in pieces:
+            if isinstance(piece, Command):
+                yield from self._parts(self._shell.output(piece, user), user)
+            elif isinstance(piece, Definition):
+                yield self._renamed(piece.primitive, user).text(piece.modifier)
+            else:
+                yield piece
+        self._depth -= 1
+
+    def _renamed(self, primitive: Primitive, user: Path) -> Primitive:
+        """Return the primitive as it refers to our copies, and take note of its finish."""
+        self._finishes.add(primitive)
+        strings = list(primitive.strings)
+        for place, name in primitive.file_arguments():
+            if primitive.kind in INCLUDING:
+                strings[place] = self._copy(self._sources.require(name, user), primitive.kind)
+            elif found := self._sources.find(name, user):
+                strings[place] = self._copy(found, "")
+            elif name.startswith("!"):
+                raise refusal(user, f"{quoted(name)} stands where only a file can, not a command")
+            else:
+                self._missing[name] = None  # libraries of materials are full of unused ones
+        return replace(primitive, strings=tuple(strings))
+
+    def _copy(self, path: Path, kind: str) -> str:
+        """Return our name for a file. `kind` is the primitive that includes it, if one does."""
+        if (path, kind) not in self._copies:
+            self._copies[path, kind] = ""
+            name = f"{len(self._copies)}-" + re.sub(r"[^\w.]", "_", path.name[-60:], flags=re.ASCII)
+            self._sources.note(path)
+            data = self._frozen_copy(path, kind) if kind else read_bytes(path)
+            (self._folder / name).write_bytes(data)
+            self._copies[path, kind] = name
+        if not self._copies[path, kind]:
+            raise refusal(path, "this octree includes itself")
+        return self._copies[path, kind]
+
+    def _frozen_copy(self, path: Path, kind: str) -> bytes:
+        compiled = self._sources.compiled(path, kind)
+        if compiled.sources:
+            return self._octree(self._expanded(self._sources.behind(path)))
+        return compiled.rewritten(lambda primitive: self._renamed(primitive, path).strings)
+
+    def _octree(self, text: bytes, *arguments: str) -> bytes:
+        octree = self._run("oconv", ["-f", *arguments, "-"], text)
+        if _DEFUSED.encode() not in text:
+            return octree
+        return read_compiled(octree, self._scene[0]).rewritten(
+            lambda primitive: tuple(word.replace(_DEFUSED, "!") for word in primitive.strings)
+        )
+
+    def _bounds(self, text: bytes) -> Floats:
+        bounds = np.array(self._run("getbbox", ["-h", "-w"], text).split(), float).reshape(3, 2).T
+        if (bounds[0] > bounds[1]).any():
+            return np.array([[-1.0] * 3, [1.0] * 3])  # a sky alone
+        # It prints six digits, which far from the origin may not tell one wall from the other.
+        centre = bounds.mean(axis=0)
+        if np.abs(centre).max() <= np.ptp(bounds, axis=0).max():
+            return bounds
+        moved = self._run("xform", ["-t", *map(repr, (-centre).tolist())], text)
+        near = np.array(self._run("getbbox", ["-h", "-w"], moved).split(), float)
+        return near.reshape(3, 2).T + centre
+
+    def _run(self, program: str, arguments: list[str], text: bytes) -> bytes:
+        done = subprocess.run(
+            [program, *arguments],
+            executable=self._radiance.program(program),
+            cwd=self._folder,
+            env=self._radiance.environment([Path()]),
+            input=text,
+            capture_output=True,
+        )
+        if done.returncode:
+            raise self._messages.failure("Radiance refuses the scene", done.stderr)
+        self._messages.relay(done.stderr)
+        return done.stdout
+
+
+def _defused(parts: Iterable[str]) -> bytes:
+    return "\n".join(parts).replace("!", _DEFUSED).encode(errors="surrogateescape")

@@ -1,0 +1,176 @@
+"""One long-lived rtrace process, and its replacement when it dies."""
+
+import re
+import subprocess
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from io import FileIO
+from pathlib import Path
+from queue import SimpleQueue
+from typing import cast
+
+import numpy as np
+
+from tapestry.geometry.arrays import Floats
+from tapestry.samplers.radiance.freezing import OCTREE
+from tapestry.samplers.radiance.installation import Installation
+from tapestry.samplers.radiance.messages import Messages, is_fatal
+
+_ATTEMPTS = 3  # for one ray
+_WIDTHS = {"v": 3, "L": 1, "n": 3, "N": 3}  # in numbers, by the letters of rtrace's -o
+_LONGEST_NAP = 0.004  # seconds; a pipe of 64 kB takes rtrace longer than that to fill
+# rtrace cuts a torn ambient file back to its last whole value, and nobody needs to know.
+_SELF_HEALED = re.compile(rb"^.*warning - .*ambient file.*corrupted.*$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Launch:
+    """How to start rtrace on a frozen scene."""
+
+    radiance: Installation
+    folder: Path
+    options: list[str]
+    outputs: str  # each record ends with the material's name besides
+
+    def start(self, errors: FileIO) -> subprocess.Popen[bytes]:
+        # With -x 1 each answer is sent at once. So a crash tells which ray caused it, and if we are
+        # killed, the broken pipe ends rtrace after one ray and not after a batch.
+        protocol = ["-h-", "-fdd", f"-o{self.outputs}M", "-x", "1", "-y", "0"]
+        return subprocess.Popen(
+            ["rtrace", *self.options, *protocol, OCTREE],
+            executable=self.radiance.program("rtrace"),
+            cwd=self.folder,
+            env=self.radiance.environment([Path()]),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=errors,
+            bufsize=0,
+            start_new_session=True,  # Ctrl-C is for Python, which may well want to go on
+        )
+
+
+class _Process:
+    def __init__(self, launch: Launch) -> None:
+        # A file, since a pipe that nobody reads would fill up with warnings.
+        self._errors = cast(FileIO, tempfile.TemporaryFile(buffering=0))  # noqa: SIM115
+        self.popen = launch.start(self._errors)
+        self.answers = cast(FileIO, self.popen.stdout)
+        # rtrace stops reading while its answers wait, so the thread that reads cannot also write.
+        self.questions: SimpleQueue[bytes] = SimpleQueue()
+        threading.Thread(target=self._feed, name="rtrace input", daemon=True).start()
+
+    def _feed(self) -> None:
+        with suppress(OSError), cast(FileIO, self.popen.stdin) as pipe:
+            for data in iter(self.questions.get, b""):
+                rest = memoryview(data)
+                while rest:
+                    rest = rest[pipe.write(rest) :]
+
+    def printed(self) -> bytes:
+        """Return and forget its messages. It must be idle or dead."""
+        if not self._errors.tell():
+            return b""
+        self._errors.seek(0)
+        text = self._errors.readall()
+        self._errors.seek(0)
+        self._errors.truncate()
+        return _SELF_HEALED.sub(b"", text)
+
+    def end(self, patience: float) -> bytes:
+        """End it and return its last messages. Given time, it saves its latest ambient values."""
+        self.questions.put(b"")
+        with suppress(subprocess.TimeoutExpired):
+            self.popen.wait(patience)
+        self.popen.kill()
+        self.popen.wait()
+        with self._errors, self.answers:
+            return self.printed()
+
+
+class Rtrace:
+    """One thread at a time may use it, but any may `interrupt` it. It starts on first use."""
+
+    def __init__(self, launch: Launch, messages: Messages) -> None:
+        self._launch, self._messages = launch, messages
+        self._width = sum(_WIDTHS[letter] for letter in launch.outputs)
+        self._record = re.compile(rb"(.{%d})([^\t]*)\t" % (8 * self._width), re.DOTALL)
+        self._process: _Process | None = None
+        self._busy = self._interrupted = False
+
+    def trace(self, rays: Floats) -> tuple[Floats, list[bytes]]:
+        """Take rows of origin and direction. Return rows of outputs, and the materials' names."""
+        records: list[tuple[bytes, bytes]] = []
+        deaths = 0
+        self._busy = True
+        try:
+            while len(records) < len(rays):
+                process = self._process = self._process or _Process(self._launch)
+                self._refuse_if_interrupted()
+                answered = self._exchange(process, rays[len(records) :])
+                records += answered
+                if len(records) == len(rays):
+                    self._messages.relay(process.printed())
+                else:
+                    deaths = 1 if answered else deaths + 1
+                    self._bury(process, rays[len(records)], deaths)
+        except BaseException:
+            self.close(patience=0)  # answers that are still to come would go to the wrong rays
+            raise
+        finally:
+            self._busy = False
+        numbers = np.frombuffer(b"".join(record[0] for record in records))
+        return numbers.reshape(-1, self._width), [record[1] for record in records]
+
+    def _exchange(self, process: _Process, rays: Floats) -> list[tuple[bytes, bytes]]:
+        """Return a record for each ray, or for fewer if the process dies."""
+        process.questions.put(rays.tobytes())
+        records: list[tuple[bytes, bytes]] = []
+        unread, began = b"", time.perf_counter()
+        while len(records) < len(rays) and (data := process.answers.read(1 << 16)):
+            unread, at = unread + data, 0
+            while record := self._record.match(unread, at):
+                records.append((record[1], record[2]))
+                at = record.end()
+            unread = unread[at:]
+            # Waking for every ray would cost more than the ray, and hold up Python's other threads.
+            pace = (time.perf_counter() - began) / max(len(records), 1)
+            if len(data) < 1 << 12 and len(records) < len(rays):
+                time.sleep(min(pace * (len(rays) - len(records)) / 2, _LONGEST_NAP, pace * 64))
+        return records
+
+    def _bury(self, process: _Process, ray: Floats, deaths: int) -> None:
+        """Clear a dead process away, and raise unless another is worth trying."""
+        self._process = None
+        printed = process.end(patience=1)
+        self._refuse_if_interrupted()
+        if process.popen.returncode > 0 and is_fatal(printed):
+            raise self._messages.failure("rtrace failed", printed)
+        if deaths == _ATTEMPTS:
+            heading = ", ".join(f"{value:.6g}" for value in ray[3:])
+            raise self._messages.failure(
+                f"rtrace died {deaths} times (status {process.popen.returncode}) "
+                f"on the ray in direction ({heading})",
+                printed,
+            )
+
+    def _refuse_if_interrupted(self) -> None:
+        if self._interrupted:
+            raise closed_error()
+
+    def interrupt(self) -> None:
+        """Make the call that is under way fail at once, and all later ones."""
+        self._interrupted = True
+        if self._busy and (process := self._process):
+            process.popen.kill()
+
+    def close(self, patience: float = 1) -> None:
+        process, self._process = self._process, None
+        if process:
+            process.end(patience)
+
+
+def closed_error() -> RuntimeError:
+    return RuntimeError("the Radiance sampler is closed")
