@@ -1,0 +1,141 @@
+"""Put together what traces a scene: paths in its variant, and first hits beside them."""
+
+import sys
+import threading
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from tapestry.geometry.arrays import Floats, Floats32
+from tapestry.samplers.mitsuba import runtime
+from tapestry.samplers.mitsuba.framing import frame
+from tapestry.samplers.mitsuba.integrators import integrator_of_loaded
+from tapestry.samplers.mitsuba.loading import load_scene
+from tapestry.samplers.mitsuba.references import References
+from tapestry.samplers.mitsuba.scalar_hits import ScalarProber
+from tapestry.samplers.mitsuba.scalar_paths import ScalarPaths
+from tapestry.samplers.mitsuba.surfaces import LUMINANCE, Prober, first_hits
+from tapestry.samplers.mitsuba.variants import SCALAR, Variant, best_variant, named_variant
+from tapestry.samplers.mitsuba.vector_hits import VectorProber
+from tapestry.samplers.mitsuba.vector_paths import VectorPaths
+from tapestry.samplers.protocol import Samples, joined
+
+
+class Engine:
+    """`outline` is the scene again, or a scalar copy that answers without waiting for a kernel."""
+
+    def __init__(
+        self, variant: Variant, scene: Any, outline: Any, integrator: Any, paths: int
+    ) -> None:
+        self.variant = variant
+        self._turn = threading.Lock()  # of the threads that would run a kernel
+        hides = bool(getattr(integrator, "hide_emitters", False))
+        self._prober: Prober
+        if _is_scalar(outline.variant_name()):
+            self._prober = ScalarProber(outline, outline.variant_name(), hides)
+        else:
+            self._prober = VectorProber(outline, variant.name, hides, self._turn)
+        box = outline.bbox()
+        self.bounds = np.array([box.min, box.max] if box.valid() else np.zeros((2, 3)), np.float64)
+        self.framing = frame(
+            next(iter(outline.sensors()), None),
+            self.bounds,
+            lambda origins, directions: first_hits(self._prober, origins, directions).distance,
+        )
+        self.warnings = list(self.framing.warnings)
+        medium = scene.sensors()[0].get_medium() if scene.sensors() else None
+        method = ScalarPaths if _is_scalar(variant.name) else VectorPaths
+        self._paths = method(scene, variant.name, integrator, medium, paths)
+        self._helper = ThreadPoolExecutor(1, thread_name_prefix="mitsuba")
+        # Compile now, while the user expects to wait.
+        self.trace(
+            np.tile(self.bounds[1], (4, 1)), np.eye(3)[[0, 1, 2, 0]], np.random.default_rng(0)
+        )
+
+    def trace(self, origins: Floats, directions: Floats, random: np.random.Generator) -> Samples:
+        origins, skipped = self._cut(origins, directions)
+        pieces, start = [], 0
+        with runtime.silenced():
+            while start < len(origins):
+                rays = slice(start, start + self._paths.share(len(origins) - start))
+                seed = int(random.integers(1 << 32))
+                # Paths leave the GIL free, so first hits are found meanwhile.
+                paths = self._helper.submit(self._follow, origins[rays], directions[rays], seed)
+                hits = first_hits(self._prober, origins[rays], directions[rays])
+                color, variance = _mean_and_variance(paths.result())
+                distance = hits.distance + skipped[rays]
+                pieces.append(
+                    Samples(distance, color, hits.normal, hits.albedo, hits.gloss, variance)
+                )
+                start = rays.stop
+        return joined(pieces)
+
+    def intersect(self, origins: Floats, directions: Floats) -> tuple[Floats, Floats]:
+        if not len(origins):
+            return np.empty(0), np.empty((0, 3))
+        origins, skipped = self._cut(origins, directions)
+        hits = first_hits(self._prober, origins, directions)
+        return hits.distance + skipped, hits.front
+
+    def close(self) -> None:
+        self._helper.shutdown()
+
+    def _follow(self, origins: Floats, directions: Floats, seed: int) -> Floats32:
+        with self._turn:
+            return self._paths(origins, directions, seed)
+
+    def _cut(self, origins: Floats, directions: Floats) -> tuple[Floats, Floats]:
+        """Return where the rays start to see, and how far along them that is."""
+        if self.framing.cutaway is None:
+            return origins, np.zeros(len(origins))
+        skipped = self.framing.cutaway.skipped(origins, directions)
+        return origins + directions * skipped[:, None], skipped
+
+
+def engine_for_file(
+    references: References, parameters: Mapping[str, str], requested: str | None, paths: int
+) -> Engine:
+    variant = best_variant() if requested is None else named_variant(requested)
+    runtime.start(variant)
+    first = variant.name if _is_scalar(variant.name) else SCALAR
+    outline, warnings = load_scene(references, parameters, first)
+    scene = (
+        outline if first == variant.name else load_scene(references, parameters, variant.name)[0]
+    )
+    engine = Engine(variant, scene, outline, scene.integrator(), paths)
+    engine.warnings[:0] = warnings
+    return engine
+
+
+def engine_for_scene(scene: Any, requested: str | None, paths: int) -> Engine:
+    name = scene.variant_name() if "mitsuba" in sys.modules and hasattr(scene, "sensors") else None
+    if name is None:
+        raise TypeError(
+            f"scene must be the path of an XML file or a mitsuba.Scene, not {type(scene).__name__}"
+        )
+    if requested not in (None, name, name.partition("_")[0]):
+        raise ValueError(f"the scene was loaded in the variant {name}, not {requested}")
+    variant = named_variant(name, "the scene was loaded in it")
+    runtime.start(variant)
+    integrator, warnings = integrator_of_loaded(scene, name)
+    engine = Engine(variant, scene, scene, integrator, paths)
+    engine.warnings[:0] = warnings
+    return engine
+
+
+def _is_scalar(variant: str) -> bool:
+    return variant.startswith("scalar")
+
+
+def _mean_and_variance(paths: Floats32) -> tuple[Floats, Floats]:
+    """Return the mean of (rays, paths, 3) colours, and the variance of its luminance."""
+    colors, count = paths.astype(np.float64), paths.shape[1]
+    with np.errstate(invalid="ignore"):
+        # A spectral colour can lie outside the gamut. NaN stays, to be dropped and counted.
+        mean, luminance = np.maximum(colors.mean(axis=1), 0), colors @ LUMINANCE
+        if count == 1:
+            return mean, luminance[:, 0] ** 2  # one path can only be bounded, by its square
+        # Taking the common part out first gives exactly 0 where all paths agree.
+        return mean, np.var(luminance - luminance[:, :1], axis=1, ddof=1) / count

@@ -1,0 +1,114 @@
+"""First hits in a scalar variant, one Python call at a time.
+
+That takes a few microseconds a ray and never waits for Mitsuba's threads. The `aov` integrator
+would free the GIL, but its cost grows with the scene: 78 microseconds a ray among 1,000 shapes.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tapestry.geometry.arrays import Floats
+from tapestry.samplers.mitsuba import runtime
+from tapestry.samplers.mitsuba.surfaces import (
+    CLEAR,
+    Hits,
+    lobe_samples,
+    moving_and_fixed,
+)
+
+_COSINES = (0.1, 0.3, 0.5, 0.7, 0.9)  # the middles of five equal ranges
+_MISS = (np.inf, *[0.0] * 12)
+
+
+class _Finish(NamedTuple):
+    """What is the same all over a shape."""
+
+    bsdf: Any
+    matte: bool  # its texture multiplies the light
+    hidden: bool
+    perforated: bool
+    misty: bool
+    reflectances: list[tuple[float, float]]  # moving, and fixed for each unit of albedo; by cosine
+
+
+class ScalarProber:
+    """Any thread may call it. The scene must be in an RGB variant for albedo and gloss."""
+
+    def __init__(self, scene: Any, variant: str, hide_emitters: bool) -> None:
+        self._scene, self._hide_emitters = scene, hide_emitters
+        self._classes = runtime.classes(variant)
+        self._finishes: dict[Any, _Finish] = {}
+        self._reflectances: dict[Any, list[tuple[float, float]]] = {}
+
+    def __call__(self, origins: Floats, directions: Floats) -> Hits:
+        ray = self._classes.Ray3f([0, 0, 0], [0, 0, 1])
+        if self._classes.is_spectral:
+            ray.wavelengths = [610, 550, 465, 550]  # stand-ins for red, green and blue
+        # Writing into one ray takes a third of the time of making a new one.
+        start, way, intersect, finishes = ray.o, ray.d, self._scene.ray_intersect, self._finishes
+        green, blue = (0, 0) if self._classes.is_monochromatic else (1, 2)
+        rows: list[float] = []
+        for start[0], start[1], start[2], way[0], way[1], way[2] in np.hstack(  # noqa: B007
+            [origins, directions]
+        ).tolist():
+            hit = intersect(ray)
+            if (shape := hit.shape) is None:
+                rows += _MISS
+                continue
+            bsdf, matte, hole, perforated, misty, reflectances = finishes.get(shape) or self._study(
+                hit
+            )
+            r = g = b = 1.0
+            if matte:
+                albedo = bsdf.eval_diffuse_reflectance(hit)
+                r, g, b = albedo[0], albedo[green], albedo[blue]
+            if perforated and not hole:
+                hole = self._intensity(bsdf.eval_null_transmission(hit)) > CLEAR
+            moving, fixed = reflectances[
+                int(4.99 * abs(hit.wi[2])) if hit.wi[2] == hit.wi[2] else 0
+            ]
+            gloss = moving / (moving + fixed * (0.2126 * r + 0.7152 * g + 0.0722 * b) + 1e-30)
+            n, s = hit.n, hit.sh_frame.n
+            rows += (hit.t, n[0], n[1], n[2], s[0], s[1], s[2], r, g, b, gloss, hole, misty)
+        table = np.array(rows).reshape(-1, len(_MISS))
+        distance, front, normal, albedos = table[:, 0], table[:, 1:4], table[:, 4:7], table[:, 7:10]
+        holes, mists = table[:, 11] > 0, table[:, 12] > 0
+        return Hits(distance, front, normal, albedos.clip(0, 1), table[:, 10], holes, mists)
+
+    def _study(self, hit: Any) -> _Finish:
+        flags, shape, bsdf = runtime.common().BSDFFlags, hit.shape, hit.bsdf()
+        emits = shape.is_emitter()
+        matte = bool(bsdf.flags() & +flags.Diffuse) and not emits
+        if not emits and bsdf not in self._reflectances:
+            self._reflectances[bsdf] = self._measure(bsdf, hit, matte)
+        self._finishes[shape] = finish = _Finish(
+            bsdf,
+            matte,
+            hidden=emits and self._hide_emitters,
+            perforated=bool(bsdf.flags() & +flags.Null),
+            misty=shape.is_medium_transition(),
+            reflectances=[(0.0, 1.0)] * len(_COSINES) if emits else self._reflectances[bsdf],
+        )
+        return finish
+
+    def _measure(self, bsdf: Any, hit: Any, matte: bool) -> list[tuple[float, float]]:
+        context, place = runtime.common().BSDFContext(), self._classes.SurfaceInteraction3f(hit)
+        numbers, samples = lobe_samples().tolist(), []
+        for cosine in _COSINES:
+            place.wi = [(1 - cosine**2) ** 0.5, 0, cosine]
+            for lobe, *direction in numbers:
+                sample, weight = bsdf.sample(context, place, lobe, direction)
+                samples.append((self._intensity(weight), sample.sampled_type))
+        weights, lobes = np.array(samples).T.reshape(2, len(_COSINES), -1)
+        moving, fixed = moving_and_fixed(weights, lobes)
+        if matte:
+            albedo = self._intensity(bsdf.eval_diffuse_reflectance(hit))
+            # A black texel says nothing about the rest of the texture.
+            fixed = fixed / albedo if albedo > 0.01 else np.ones_like(fixed)
+        return list(zip(moving.tolist(), fixed.tolist(), strict=True))
+
+    def _intensity(self, spectrum: Any) -> float:
+        if self._classes.is_polarized and spectrum.ndim > 1:
+            spectrum = spectrum[0][0]
+        return sum(spectrum) / len(spectrum)
