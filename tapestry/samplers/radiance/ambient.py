@@ -2,9 +2,9 @@
 
 import hashlib
 import os
+import shutil
 import tempfile
 import time
-import uuid
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -12,9 +12,11 @@ from pathlib import Path
 import platformdirs
 
 from tapestry.files.digests import digests
+from tapestry.files.writing import replacing
 
 _LONGEST_UNUSED = 90 * 24 * 3600  # seconds
 _MOST_BYTES = 2 << 30
+_NEW, _LINK = "new.amb", "shared.amb"  # in the folder of the frozen scene
 
 
 def cached_ambient_file(scene_folder: Path, settings: Iterable[str]) -> Path:
@@ -34,17 +36,29 @@ def cached_ambient_file(scene_folder: Path, settings: Iterable[str]) -> Path:
     return path
 
 
-def prepare(path: Path, open_with_rtrace: Callable[[Path], None]) -> None:
-    """Make the file if there is none. Processes that all found none would each write a header."""
-    if path.exists() and path.stat().st_size:
-        return
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}.amb")
+def prepare(path: Path, scene_folder: Path, open_with_rtrace: Callable[[str], None]) -> str:
+    """Make the file if there is none, and return a name that rtrace takes for it.
+
+    Processes that all found none would each write a header into it, so it appears in one step.
+    """
+    if _is_blank(path):
+        open_with_rtrace(_NEW)
+        if _is_blank(path):  # another program may have been quicker
+            with replacing(path.resolve()) as scratch:
+                shutil.move(scene_folder / _NEW, scratch)
+    if str(path).isascii() and str(path).isprintable():
+        return str(path)
+    # rtrace refuses any other letter in an option, and a home folder may well have one.
+    (link := scene_folder / _LINK).unlink(missing_ok=True)
     try:
-        open_with_rtrace(scratch)
-        if not path.exists() or not path.stat().st_size:
-            os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        link.symlink_to(path)
+    except OSError:  # on Windows that takes a privilege
+        link.hardlink_to(path)
+    return _LINK
+
+
+def _is_blank(path: Path) -> bool:
+    return not path.exists() or not path.stat().st_size
 
 
 def _prune(keep: Path) -> None:

@@ -21,7 +21,7 @@ from tapestry.samplers.radiance.sources import Sources
 
 Consent = bool | Callable[[list[str]], bool]
 
-_SHELL_WORD = re.compile(r""""([^"]*)"|'([^']*)'|([^\s|&;<>()]+)""")
+_SHELL_WORD = re.compile(r"""(>\s*)?(?:"([^"]*)"|'([^']*)'|([^\s|&;<>()]+))""")
 _COMMAND_LINE = re.compile(r"^[^#\n!]*(?<![^\s\"'])!(?!=)((?:\\\n|.)+)", re.MULTILINE)
 
 
@@ -141,7 +141,9 @@ class Shell:
 
 
 def _words(command: Command) -> list[str]:
-    return ["".join(groups) for groups in _SHELL_WORD.findall(command.line)]
+    """Return its words, except the files that it writes."""
+    matches = _SHELL_WORD.findall(command.line)
+    return ["".join(word) for redirection, *word in matches if not redirection]
 
 
 def _matches(word: str, folder: Path) -> list[Path]:

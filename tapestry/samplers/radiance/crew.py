@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from tapestry.files.errors import FormatError
+from tapestry.files.errors import FormatError, refusal
 from tapestry.files.writing import check_writable
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.protocol import Samples, joined
@@ -49,12 +49,9 @@ class Crew:
     def start(self, processes: int) -> None:
         """Start one process now, so that errors show. The others start with their first batch."""
         options = self._scene.options
-        if options.number("-ab") > 0 and options.number("-aa") > 0:
-            first = self._share_ambient_file()
-        else:
-            first = self._started(None)
-        launch = self._launch_with(self.ambient_file)
-        for rtrace in (first, *(Rtrace(launch, self._messages) for _ in range(processes - 1))):
+        caches = options.number("-ab") > 0 and options.number("-aa") > 0
+        first = self._share_ambient_file() if caches else self._started(self._launch)
+        for rtrace in (first, *(Rtrace(first.launch, self._messages) for _ in range(1, processes))):
             thread = threading.Thread(target=self._work, args=[rtrace], name="rtrace", daemon=True)
             thread.start()
             self._members.append((rtrace, thread))
@@ -66,30 +63,32 @@ class Crew:
             settings = [self._launch.radiance.version, *options.words(without=("-i", "-w"))]
             path = cached_ambient_file(self._launch.folder, settings)
         elif not path.is_file():
+            if path.exists():
+                raise refusal(path, "an ambient file must be an ordinary file")
             check_writable(path)
         self.ambient_file = path
         try:
-            return self._prepared(path)
+            return self._started_with(path)
         except FormatError as error:
             if options.ambient_file or "ambient file" not in str(error):
                 raise
         path.unlink(missing_ok=True)  # ours, and damaged beyond what rtrace mends
-        return self._prepared(path)
+        return self._started_with(path)
 
-    def _prepared(self, ambient_file: Path) -> Rtrace:
-        prepare(ambient_file, lambda scratch: self._started(scratch).close())
-        return self._started(ambient_file)
+    def _started_with(self, ambient_file: Path) -> Rtrace:
+        def started(name: str) -> Rtrace:
+            options = [*self._launch.options, "-af", name]
+            return self._started(replace(self._launch, options=options))
 
-    def _started(self, ambient_file: Path | None) -> Rtrace:
-        rtrace = Rtrace(self._launch_with(ambient_file), self._messages)
+        folder = self._launch.folder
+        return started(prepare(ambient_file, folder, lambda name: started(name).close()))
+
+    def _started(self, launch: Launch) -> Rtrace:
+        rtrace = Rtrace(launch, self._messages)
         # A ray that leaves the scene behind costs nothing, and comes back once all is loaded.
         low, high = self._scene.bounds - self._scene.origin
         rtrace.trace(np.array([[*(2 * high - low + 1), 1.0, 1.0, 1.0]]))
         return rtrace
-
-    def _launch_with(self, ambient_file: Path | None) -> Launch:
-        shared = ["-af", str(ambient_file)] if ambient_file else []
-        return replace(self._launch, options=[*self._launch.options, *shared])
 
     def submit(self, rays: Floats) -> Future[Samples]:
         future: Future[Samples] = Future()

@@ -45,31 +45,35 @@ class FrozenScene:
 
 class Freezer:
     def __init__(
-        self, scene: Sequence[Path], folder: Path, radiance: Installation, messages: Messages
+        self,
+        scene: Sequence[Path],
+        folder: Path,
+        radiance: Installation,
+        messages: Messages,
+        consent: Consent,
     ) -> None:
         self._scene, self._folder = scene, folder
         self._radiance, self._messages = radiance, messages
         self._sources = Sources(scene, radiance.library)
+        self._shell = Shell(self._sources, radiance, messages, consent)
         self._finishes = Finishes()
         self._copies: dict[tuple[Path, str], str] = {}
         self._missing: dict[str, None] = {}
-        self._depth = 0
+        self._depth, self._has_sky = 0, False
 
-    def freeze(self, options: Options, consent: Consent) -> FrozenScene:
+    def freeze(self, options: Options) -> FrozenScene:
         first, *others = self._scene
-        for path in filter(is_compiled, others):
-            raise refusal(path, "only the first of a scene's files can be an octree")
-        self._shell = Shell(self._sources, self._radiance, self._messages, consent)
+        if misplaced := next(filter(is_compiled, others), None):
+            raise refusal(misplaced, "only the first of a scene's files can be an octree")
         self._shell.ask_about(self._scene)
 
-        texts = [(self._sources.text(path), path) for path in others]
-        origin = np.zeros(3)
-        if not is_compiled(first):
-            texts.insert(0, (self._sources.text(first), first))
+        if is_compiled(first):
+            leading = self._sources.behind(first)
         else:
-            texts[:0] = self._sources.behind(first)
-        text = self._expanded(texts)
-        if len(texts) == len(others):
+            leading = [(self._sources.text(first), first)]
+        origin = np.zeros(3)
+        text = self._expanded(leading + [(self._sources.text(path), path) for path in others])
+        if not leading:
             bounds = self._extend_frozen(first, text)
         else:
             bounds = self._bounds(text)
@@ -91,8 +95,9 @@ class Freezer:
         if self._missing:
             names = ", ".join(map(quoted, self._missing))
             self._messages.warn(f"cannot find {names}; a ray that needs one of them will fail")
-        options = replace(options, lists=lists)
-        return FrozenScene(self._sources.files, options, self._finishes, bounds, origin)
+        # A command may have removed a file of its own.
+        files = {name: path for name, path in self._sources.files.items() if path.is_file()}
+        return FrozenScene(files, replace(options, lists=lists), self._finishes, bounds, origin)
 
     def _extend_frozen(self, path: Path, text: bytes) -> Floats:
         """Keep the tree of an octree that is frozen already, add `text`, and return the bounds."""
@@ -127,6 +132,7 @@ class Freezer:
     def _renamed(self, primitive: Primitive, user: Path) -> Primitive:
         """Return the primitive as it refers to our copies, and take note of its finish."""
         self._finishes.add(primitive)
+        self._has_sky |= primitive.kind == "source"
         strings = list(primitive.strings)
         for place, name in primitive.file_arguments():
             if primitive.kind in INCLUDING:
@@ -169,7 +175,9 @@ class Freezer:
     def _bounds(self, text: bytes) -> Floats:
         bounds = np.array(self._run("getbbox", ["-h", "-w"], text).split(), float).reshape(3, 2).T
         if (bounds[0] > bounds[1]).any():
-            return np.array([[-1.0] * 3, [1.0] * 3])  # a sky alone
+            if not self._has_sky:
+                raise refusal(self._scene[0], "the scene has no surfaces")
+            return np.array([[-1.0] * 3, [1.0] * 3])
         # It prints six digits, which far from the origin may not tell one wall from the other.
         centre = bounds.mean(axis=0)
         if np.abs(centre).max() <= np.ptp(bounds, axis=0).max():

@@ -9,7 +9,7 @@ PLAIN_SURFACES = frozenset(
 )
 INCLUDING = ("instance", "mesh")  # their file holds further primitives
 
-# Which string arguments are files, after "The RADIANCE Synthetic Imaging System", section 2.1.
+# Which string arguments are files, as of Radiance 6.0.
 _FILE_ARGUMENTS = {
     kind: places
     for kinds, places in {

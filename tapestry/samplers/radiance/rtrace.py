@@ -94,7 +94,7 @@ class Rtrace:
     """One thread at a time may use it, but any may `interrupt` it. It starts on first use."""
 
     def __init__(self, launch: Launch, messages: Messages) -> None:
-        self._launch, self._messages = launch, messages
+        self.launch, self._messages = launch, messages
         self._width = sum(_WIDTHS[letter] for letter in launch.outputs)
         self._record = re.compile(rb"(.{%d})([^\t]*)\t" % (8 * self._width), re.DOTALL)
         self._process: _Process | None = None
@@ -107,8 +107,7 @@ class Rtrace:
         self._busy = True
         try:
             while len(records) < len(rays):
-                process = self._process = self._process or _Process(self._launch)
-                self._refuse_if_interrupted()
+                process = self._running()
                 answered = self._exchange(process, rays[len(records) :])
                 records += answered
                 if len(records) == len(rays):
@@ -123,6 +122,13 @@ class Rtrace:
             self._busy = False
         numbers = np.frombuffer(b"".join(record[0] for record in records))
         return numbers.reshape(-1, self._width), [record[1] for record in records]
+
+    def _running(self) -> _Process:
+        if not self._process:
+            self._refuse_if_interrupted()
+            self._process = _Process(self.launch)
+        self._refuse_if_interrupted()  # while it started, there was nothing to kill
+        return self._process
 
     def _exchange(self, process: _Process, rays: Floats) -> list[tuple[bytes, bytes]]:
         """Return a record for each ray, or for fewer if the process dies."""

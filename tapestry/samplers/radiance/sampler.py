@@ -61,8 +61,8 @@ class RadianceSampler(Pool):
         radiance, messages = find_radiance(), Messages(paths[0], quiet=not parsed.switches["-w"])
         folder = TemporaryDirectory(prefix="tapestry-", ignore_cleanup_errors=True)
         try:
-            freezer = Freezer(paths, Path(folder.name), radiance, messages)
-            frozen = freezer.freeze(parsed, allow_commands)
+            freezer = Freezer(paths, Path(folder.name), radiance, messages, allow_commands)
+            frozen = freezer.freeze(parsed)
         except BaseException:
             folder.cleanup()
             raise

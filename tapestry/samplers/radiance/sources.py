@@ -17,7 +17,7 @@ class Sources:
         self._homes = [*(path.absolute().parent for path in scene), Path.cwd()]
         self._library = library
         self._texts: dict[Path, list[Piece]] = {}
-        self._compiled: dict[tuple[Path, str], Compiled] = {}
+        self._compiled: dict[tuple[Path, str, int], Compiled] = {}
         self._noted: set[Path] = set()
         self._found: dict[tuple[str, Path], Path | None] = {}
 
@@ -32,7 +32,7 @@ class Sources:
             matches = [(folder, find_file(wanted, folder)) for folder in (*homes, *self._library)]
             exact = [path for folder, path in matches if path == folder / wanted]
             found = next(filter(None, (*exact, *(path for _, path in matches))), None)
-            self._found[name, user] = found and Path(os.path.abspath(found))
+            self._found[name, user] = found and found.resolve()
         return self._found[name, user]
 
     def require(self, name: str, user: Path) -> Path:
@@ -46,11 +46,11 @@ class Sources:
 
     def note(self, path: Path) -> None:
         """Count a file among those that the picture depends on."""
-        path = Path(os.path.abspath(path))
+        path = path.resolve()
         if path in self._noted:
             return
         self._noted.add(path)
-        root = Path(os.path.abspath(self._homes[0]))
+        root = self._homes[0].resolve()
         name = path.relative_to(root).as_posix() if path.is_relative_to(root) else path.name
         while name in self.files:
             name = f"other/{name}"
@@ -65,10 +65,11 @@ class Sources:
     def compiled(self, path: Path, kind: str = "instance") -> Compiled:
         """Read the file of a `mesh`, or else an octree."""
         format = "tmesh" if kind == "mesh" else "octree"
-        if (path, format) not in self._compiled:
-            self._compiled[path, format] = read_compiled(read_bytes(path), path, format)
+        key = path, format, path.stat().st_mtime_ns  # a command may have made it anew
+        if key not in self._compiled:
+            self._compiled[key] = read_compiled(read_bytes(path), path, format)
             self.note(path)
-        return self._compiled[path, format]
+        return self._compiled[key]
 
     def behind(self, octree: Path) -> list[tuple[list[Piece], Path]]:
         """Return the texts that an octree is made from unless it is frozen, each with its file."""

@@ -1,0 +1,99 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tapestry import RadianceSampler
+from tapestry.samplers.radiance.options import PRESETS, arity, expand, parse
+
+from .rooms import look_down, run
+
+
+@pytest.mark.parametrize("quality", PRESETS)
+def test_rtrace_reads_our_words_as_we_mean_them(folder, quality):
+    parsed = parse("-av .1 .2 .3 -ab 3.0 -bv -dv- -u0 -lr -4 -mg -.5 -ad 1e3", quality)
+    told = run(folder, "rtrace", *parsed.words(), "-defaults").decode()
+    lines = {
+        words[0]: words[1:] for line in told.splitlines() if (words := line.split("#")[0].split())
+    }
+    assert {"-bv-", "-dv-", "-u-", "-i-"} < set(lines) and lines["-ab"] == ["3"]
+    for flag, values in parsed.numbers.items():
+        assert tuple(map(float, lines[flag])) == pytest.approx(values)
+
+
+def test_arity():
+    flags = "-ab", "-av", "-af", "-i", "-i+", "-bv-", "-o", "-vp", "--size", "-abc", "2"
+    assert [arity(flag) for flag in flags] == [1, 3, 1, 0, 0, 0, *[None] * 5]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *("-ov", "-faa", "-x 5", "-y 5", "-h", "-n 4", "-P file", "-PP file", "-I", "-I+", "-ld"),
+        *("-cs 9", "-co+", "-pXYZ", "-e log", "-ti m", "-ps 4", "-vp 0 0 0", "-zz", "stray"),
+        *("-ab two", "-ab 1.5", "-ab -1", "-ab", "-aa 0,2", "-aa nan", "-aa 1e999", "-av 1 1"),
+        *("-dj 2", "-ad 99999999999", "-af", "-af -ab 2", "-lw 0 -lr 0", "$OPTIONS", "!ls"),
+    ],
+)
+def test_an_option_is_refused_by_name(options):
+    with pytest.raises(ValueError, match=re.escape(options.split()[0])):
+        parse(options, "low")
+
+
+def test_settings_have_one_spelling_and_leave_out_what_changes_no_colour(room):
+    with (
+        RadianceSampler(room, "-ab 2 -aa .30 -ab 0 -u- -w -af mine.amb") as one,
+        RadianceSampler(room, ["-aa", "0.3"], quality="direct") as other,
+    ):
+        assert one.settings == other.settings and "-aa 0.3 -ab 0" in one.settings
+    with pytest.raises(ValueError, match="direct, low, medium, high"):
+        RadianceSampler(room, quality="full")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_option_files_as_people_write_them(folder, encoding, ending):
+    text = "Büro - final run\n\n# it's slow\n–ab 2\t-av .1 .1\n.1 # grey\n@inner\n-af 'a b#.amb'"
+    (folder / "outer").write_bytes(text.replace("\n", ending).encode(encoding))
+    (folder / "inner").write_text("rtrace -ae @home \\\n -aE lists\\walls\n")
+    assert expand(["-i", f"@{folder / 'outer'}", "-u"]) == [
+        *("-i", "-ab", "2", "-av", ".1", ".1", ".1", "-ae", "@home", "-aE", "lists\\walls"),
+        *("-af", "a b#.amb", "-u"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("-ab 1 @opts", "includes itself"),
+        ("@absent", "absent: no such file"),
+        ("@!ls", "no such file"),
+        ("Nothing but prose", "no options"),
+        ("ab 2\n-ad 64", "ab is not"),
+    ],
+)
+def test_a_bad_option_file(text, cause):
+    Path("opts").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        parse("@opts", "low")
+
+
+def test_a_list_of_materials_is_read_from_beside_the_scene(room):
+    room.with_name("plain surfaces").write_text("grey\n")
+    direct = look_down(room)[1]
+    assert look_down(room, "-ab", "1", "-aE", "plain surfaces")[1] == pytest.approx(direct)
+    assert look_down(room, "-ab", "1")[1] > 1.02 * direct
+
+
+def test_opening_a_scene_imports_nothing_heavy_and_leaves_the_environment_alone(room):
+    script = (
+        "import os, sys; before = dict(os.environ)\n"
+        "import tapestry.samplers.radiance.options\n"
+        "assert 'numpy' not in sys.modules\n"
+        "tapestry.RadianceSampler(sys.argv[1])\n"
+        "print({'numba', 'pyradiance'} & set(sys.modules), os.environ == before)"
+    )
+    done = subprocess.run([sys.executable, "-c", script, room], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("set() True\n", "")
