@@ -303,6 +303,18 @@ class Scene:
 
     @property
     def has_light(self) -> bool:
-        """Whether it has a light, a sky, or a triangle that emits."""
-        emits = np.array([max(material.emission) > 0 for material in self.materials])
-        return bool(self.lights or self.sky is not None or emits[self.material_indices].any())
+        """Whether it has a light, a sky, or triangles that emit enough to show the rest.
+
+        Models often have a dial or a tail lamp that glows, and expect other light to be seen by.
+        So what is no brighter than white counts only if it is plain and covers 1% of the area.
+        """
+        brightness = np.array([max(material.emission) for material in self.materials])
+        if self.lights or self.sky is not None or (brightness > 1)[self.material_indices].any():
+            return True
+        is_plain = np.array([material.emission_texture is None for material in self.materials])
+        glows = ((brightness > 0) & is_plain)[self.material_indices]
+        if not glows.any():
+            return False
+        a, b, c = self.vertices[self.triangles.T]
+        areas = np.linalg.norm(np.cross(b - a, c - a), axis=1)
+        return bool(areas[glows].sum() >= 0.01 * areas.sum())

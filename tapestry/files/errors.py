@@ -26,5 +26,12 @@ def quoted(text: object) -> str:
     return repr(shown if len(shown) <= 100 else shown[:50] + "..." + shown[-47:])
 
 
+def printable(text: str) -> str:
+    """One line, with escapes in place of whatever a terminal would obey and not show."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
 def _message(path: Path, cause: str, line: int | None) -> str:
-    return f"{path}: {cause}" if line is None else f"{path}, line {line}: {cause}"
+    # The path may be one that a scene named, and a library's complaint may quote the file.
+    place = str(path) if line is None else f"{path}, line {line}"
+    return printable(f"{place}: {cause if len(cause) <= 1000 else cause[:997] + '...'}")

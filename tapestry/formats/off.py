@@ -6,16 +6,25 @@ from pathlib import Path
 import numpy as np
 
 from tapestry.files.errors import quoted, refusal
-from tapestry.files.reading import read_text
-from tapestry.formats.lines import Integers, Lines, run_of, runs, starts_of
-from tapestry.formats.polygons import Floats, PolygonModel, find_bad_corner, linear_colors
+from tapestry.formats.downloads import read_model
+from tapestry.formats.lines import Lines
+from tapestry.formats.polygons import (
+    UNPAINTED,
+    Floats,
+    PolygonModel,
+    downward,
+    find_bad_corner,
+    finite,
+    linear_colors,
+)
+from tapestry.formats.runs import Integers, run_of, runs, starts_of
 
 _KEYWORD = re.compile(r"(?:ST|C|N)*OFF", re.IGNORECASE)
 _COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(\s+\d+)?")
 
 
 def read_off(path: Path) -> PolygonModel:
-    lines = Lines(path, read_text(path))
+    lines = Lines(path, read_model(path))
     keyword, first, point_count, face_count = _header(lines)
     if first + point_count + face_count > len(lines):
         claim = f"{point_count:,} vertices and {face_count:,} faces"
@@ -29,16 +38,19 @@ def read_off(path: Path) -> PolygonModel:
     corners, face_starts, colors = _faces(
         lines, first + point_count + np.arange(face_count), points
     )
+    lines.warn_if_unread(first + point_count + face_count)
 
-    begins, ends = starts[:-1][corners, None], starts[1:][corners, None]
+    def of_corners(begins: Integers, width: int) -> Floats:
+        return finite(values[begins[:, None] + np.arange(width)])[corners]
+
     if colors is None and (np.diff(starts) >= needed + 3).all() and "C" in keyword:
-        colors = linear_colors(values[begins + 3 + 3 * has_normals + np.arange(3)])
+        colors = linear_colors(of_corners(starts[:-1] + 3 + 3 * has_normals, 3))
     return PolygonModel(
         points,
         corners,
         face_starts,
-        normals=values[begins + np.arange(3, 6)] if has_normals else None,
-        uvs=values[ends + np.arange(-2, 0)] * (1, -1) + (0, 1) if has_uvs else None,
+        normals=of_corners(starts[:-1] + 3, 3) if has_normals else None,
+        uvs=downward(of_corners(starts[1:] - 2, 2)) if has_uvs else None,
         colors=colors,
     )
 
@@ -46,7 +58,7 @@ def read_off(path: Path) -> PolygonModel:
 def _header(lines: Lines) -> tuple[str, int, int, int]:
     """The keyword, the first row of vertices, and the numbers of vertices and of faces."""
     if len(lines) == 0:
-        raise refusal(lines.path, "the file is empty")
+        raise refusal(lines.path, "the file has only comments")
     row, text = 0, lines.text(0).partition("#")[0].strip()
     keyword = _KEYWORD.match(text)  # it is optional, and the counts may share its line
     if keyword:
@@ -80,7 +92,7 @@ def _faces(
     colors = None
     colored = spare[kept] >= 3
     if colored.any():
-        colors = np.full((len(counts), 3), 0.8)
+        colors = np.full((len(counts), 3), UNPAINTED)
         colors[colored] = linear_colors(values[(begins + counts)[colored, None] + np.arange(3)])
         colors = np.repeat(colors, counts, axis=0)
     return corners.astype(np.int64), face_starts, colors

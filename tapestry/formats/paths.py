@@ -25,7 +25,7 @@ _LAYOUTS = {
 }
 _NAME = re.compile(r"(eye|target|up|e|t|u)(?:([xyz])|xyz)?|fov|frame|time")
 _ANY_VECTOR = re.compile(r"\b(\w*)x \1y \1z\b")
-_COMMENT = re.compile(r'"?#(?!N/A|NAME\?|[A-Z/0]+!)|//')  # but not a spreadsheet's #REF!
+_COMMENT = re.compile(r'"?#(?!N/A|NAME\?|[A-Z/0]+!)|//|```')  # but not a spreadsheet's #REF!
 _NOT_GIVEN = ("", "-")
 _UNUSED = ("frame", "time", "")
 _NOTES = "notes"  # stands for the rest of a line

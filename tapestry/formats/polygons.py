@@ -1,6 +1,7 @@
 """The polygons of an OBJ, PLY, STL or OFF file as written, and the scene that they make."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,12 @@ from numpy.typing import NDArray
 
 from raytracer.scene import Material, Scene
 from tapestry import repair
-from tapestry.formats.lines import Integers
+from tapestry.files.errors import FormatError, refusal
+from tapestry.formats.runs import Integers
 
 Floats = NDArray[np.floating[Any]]
+
+UNPAINTED = np.float32(0.8)  # the grey of a face that has no colour among those that do
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +30,33 @@ class PolygonModel:
     materials: tuple[Material, ...] = ()  # none if the file names none
     face_materials: Integers | None = None  # (f,)
 
+    def without_doubled_colors(self) -> "PolygonModel":
+        """Scanners write their colours into both vertices and textures, which would multiply."""
+        if self.colors is None or self.uvs is None or not self.materials:
+            return self
+        is_textured = np.array([bool(material.base_color_texture) for material in self.materials])
+        if is_textured.all():
+            return replace(self, colors=None)
+        chosen = is_textured[0 if self.face_materials is None else self.face_materials]
+        under = np.repeat(np.broadcast_to(chosen, len(self.starts) - 1), np.diff(self.starts))
+        return replace(self, colors=np.where(under[:, None], 1, self.colors))
+
     def to_scene(self) -> Scene:
         # Readers refuse a NaN in a face; scanners write them for points that no face uses.
-        points = np.nan_to_num(self.points.astype(np.float64), posinf=0, neginf=0)
-        triangles, faces = repair.triangulate_faces(points, self.corners, self.starts)
+        points = finite(self.points, np.float64)
+        corners: Any = slice(None)
+        faces: Any = slice(None)
+        if (np.diff(self.starts) != 3).any():
+            corners, faces = repair.triangulate_faces(points, self.corners, self.starts)
 
         def per_corner(values: Floats | None) -> Floats | None:
-            return None if values is None else finite(values)[triangles]
+            if values is None:
+                return None
+            return finite(values)[corners].reshape(-1, 3, values.shape[1])
 
         return Scene(
             vertices=points,
-            triangles=self.corners[triangles].astype(np.int32),
+            triangles=self.corners[corners].reshape(-1, 3).astype(np.int32),
             normals=per_corner(self.normals),
             uvs=per_corner(self.uvs),
             colors=per_corner(self.colors),
@@ -47,29 +67,52 @@ class PolygonModel:
         )
 
 
+def no_faces(path: Path, point_count: int) -> FormatError:
+    only = f", only {point_count:,} points; make a mesh of them first" if point_count else ""
+    return refusal(path, f"the file has no faces{only}")
+
+
 def plain_material(has_colors: bool) -> Material:
     """For faces without a material. Vertex colours multiply it, so under them it is white."""
     return Material(base_color=(1.0, 1.0, 1.0)) if has_colors else Material()
 
 
-def finite(values: NDArray[Any]) -> NDArray[np.float32]:
-    """Shading attributes with zero for NaN, which exporters write on collapsed faces."""
+def finite(values: NDArray[Any], dtype: type = np.float32) -> NDArray[Any]:
+    """Zero in place of NaN, which exporters write on collapsed faces. No copy if none is needed."""
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.nan_to_num(values.astype(np.float32), copy=False, posinf=0, neginf=0)
+        converted: Floats = np.asarray(values, dtype)
+    is_finite = np.isfinite(converted)
+    return converted if is_finite.all() else np.where(is_finite, converted, 0)
+
+
+def unit(vectors: NDArray[Any]) -> Floats:
+    """Unit vectors as float32, and zero where there is no direction."""
+    with np.errstate(all="ignore"):
+        return finite(vectors / np.sqrt(np.einsum("...x,...x", vectors, vectors))[..., None])
+
+
+def downward(uvs: NDArray[Any]) -> Floats:
+    """UVs whose v runs down the image, as ours does, from those whose v runs up."""
+    turned = uvs.astype(np.float32)
+    turned[:, 1] = 1 - turned[:, 1]
+    return turned
 
 
 def find_bad_corner(points: Floats, corners: NDArray[Any]) -> tuple[int, str] | None:
     """The first corner that names no usable point, counting from 0, and what is wrong."""
-    missing = ~((corners >= 0) & (corners < len(points)) & (corners == np.floor(corners)))
-    if missing.any():
-        corner = int(missing.argmax())
+    named = (corners >= 0) & (corners < len(points))
+    if corners.dtype.kind == "f":
+        named &= corners == np.floor(corners)
+    if not named.all():
+        corner = int(named.argmin())
         return corner, (
             f"a face uses vertex {corners[corner]:.12g}, "
             f"but there are {len(points)} vertices, numbered from 0"
         )
-    unusable = ~np.take(np.isfinite(points).all(axis=1), corners.astype(np.int64))
-    if unusable.any():
-        return int(unusable.argmax()), "a face uses a vertex that is NaN or infinite"
+    if not np.isfinite(points).all():
+        usable = np.take(np.isfinite(points).all(axis=1), corners.astype(np.int64))
+        if not usable.all():
+            return int(usable.argmin()), "a face uses a vertex that is NaN or infinite"
     return None
 
 

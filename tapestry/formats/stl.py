@@ -4,38 +4,80 @@ import re
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tapestry.files.errors import refusal
+from tapestry.files.errors import refusal, warn
 from tapestry.files.reading import decode, read_bytes
-from tapestry.formats.lines import Integers, Lines
-from tapestry.formats.polygons import Floats, PolygonModel, find_bad_corner
+from tapestry.formats import limits
+from tapestry.formats.downloads import read_model
+from tapestry.formats.limits import check_limit
+from tapestry.formats.lines import Lines
+from tapestry.formats.polygons import (
+    UNPAINTED,
+    Floats,
+    PolygonModel,
+    find_bad_corner,
+    linear_colors,
+)
 
 _HEADER_SIZE = 84
 _FACET = np.dtype([("normal", "<f4", 3), ("points", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
 def read_stl(path: Path) -> PolygonModel:
-    data = read_bytes(path)
-    claimed = int.from_bytes(data[80:_HEADER_SIZE], "little")
+    if path.is_file() and _fits(header := read_bytes(path, _HEADER_SIZE), path.stat().st_size):
+        check_limit(path, _claimed(header), limits.MAX_TRIANGLES, "triangles")
+    data = read_model(path)
     # Binary files may begin with "solid" too, so the size decides first.
-    if len(data) != _HEADER_SIZE + claimed * _FACET.itemsize and _is_text(data):
-        return _read_text(Lines(path, decode(data)))
-    present, spare = divmod(len(data) - _HEADER_SIZE, _FACET.itemsize)
-    if present < claimed:
-        cause = f"it holds {max(present, 0):,} triangles, and its header claims {claimed:,}"
-        raise refusal(path, f"the file is cut short, or is not STL: {cause}")
-    if claimed == 0 and spare == 0:  # a program that streams its output cannot go back to count
-        claimed = present
-    points = np.frombuffer(data, _FACET, claimed, _HEADER_SIZE)["points"].reshape(-1, 3)
-    model = _unwelded(points.astype(np.float64), np.arange(0, len(points) + 1, 3))
-    if bad := find_bad_corner(model.points, model.corners):
-        raise refusal(path, f"triangle {bad[0] // 3}: {bad[1]}")
-    return model
+    if not _fits(data, len(data)) and _is_text(data):
+        return _read_text(Lines(path, data))
+    return _read_binary(path, data)
+
+
+def _claimed(data: bytes) -> int:
+    return int.from_bytes(data[80:_HEADER_SIZE], "little")
+
+
+def _fits(data: bytes, size: int) -> bool:
+    return size == _HEADER_SIZE + _claimed(data) * _FACET.itemsize
 
 
 def _is_text(data: bytes) -> bool:
     start = decode(data[:1024])
     return "\0" not in start and bool(re.search(r"(?im)^\s*(solid|facet)\b", start))
+
+
+def _read_binary(path: Path, data: bytes) -> PolygonModel:
+    count = _claimed(data)
+    present, spare = divmod(len(data) - _HEADER_SIZE, _FACET.itemsize)
+    counts = f"it holds {max(present, 0):,} triangles, and its header claims {count:,}"
+    if present < count:
+        raise refusal(path, f"the file is cut short, or is not STL: {counts}")
+    if count == 0 and spare == 0:  # a program that streams its output cannot go back to count
+        count = present
+    if present > count:
+        warn(path, f"{counts}; the rest is left out")
+    facets = np.frombuffer(data, _FACET, count, _HEADER_SIZE)
+    points = facets["points"].astype(np.float64).reshape(-1, 3)
+    corners = np.arange(len(points))
+    if bad := find_bad_corner(points, corners):
+        raise refusal(path, f"triangle {bad[0] // 3}: {bad[1]}")
+    colors = _colors(data[:80], facets["attribute"])
+    return PolygonModel(points, corners, np.arange(0, len(points) + 1, 3), colors=colors)
+
+
+def _colors(header: bytes, codes: NDArray[np.uint16]) -> Floats | None:
+    """Colours of corners from 5 bits a channel, in the way of Magics or else that of VisCAM."""
+    whole = re.search(rb"COLOR=(...)", header, re.DOTALL)
+    # The two disagree on the order of the channels, and on the sense of the top bit.
+    own = (codes < 0x8000) & codes.any() if whole else codes >= 0x8000
+    if not (whole or own.any()):
+        return None
+    rest = linear_colors(np.frombuffer(whole[1], np.uint8), 255) if whole else UNPAINTED
+    levels = codes[:, None] >> np.array([0, 5, 10] if whole else [10, 5, 0], np.uint16) & 31
+    colors = np.where(own[:, None], linear_colors(np.arange(32), 31)[levels], rest)
+    # All black is what a program writes that has no colours to give.
+    return np.repeat(colors, 3, axis=0) if colors.any() else None
 
 
 def _read_text(lines: Lines) -> PolygonModel:
@@ -49,11 +91,9 @@ def _read_text(lines: Lines) -> PolygonModel:
     short = starts[:-1][np.diff(starts) < 3]
     if len(short):
         raise lines.refusal(rows[short[0]], "a facet needs three vertices")
-    model = _unwelded(values[value_starts[:-1, None] + np.arange(3)], starts)
-    if bad := find_bad_corner(model.points, model.corners):
+    points, corners = values[value_starts[:-1, None] + np.arange(3)], np.arange(len(rows))
+    if bad := find_bad_corner(points, corners):
         raise lines.refusal(rows[bad[0]], bad[1])
-    return model
-
-
-def _unwelded(points: Floats, starts: Integers) -> PolygonModel:
-    return PolygonModel(points, np.arange(len(points)), starts)
+    if len(rows) and not lines.text(len(lines) - 1).lower().replace(" ", "").startswith("endsolid"):
+        warn(lines.path, "the file does not end in 'endsolid', so it may be cut short")
+    return PolygonModel(points, corners, starts)

@@ -39,7 +39,7 @@ def ply(encoding, points=HOUSE_POINTS, faces=HOUSE_FACES, newline="\n", count=("
 format {encoding} 1.0
 comment made for a test
 element vertex {len(points)}
-property float confidence
+property float scan confidence
 property double x
 property double y
 property double z
@@ -125,3 +125,34 @@ class Gltf:
         chunks = struct.pack("<I4s", len(text), b"JSON") + text
         chunks += struct.pack("<I4s", len(self.data), b"BIN") + self.data
         return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
+
+
+def draco_gltf(data, vertex_count, corner_count):
+    gltf = Gltf()
+    gltf.primitive["indices"] = gltf.accessor(np.uint8([0]), count=corner_count)
+    gltf.root["accessors"][0]["count"] = vertex_count
+    for accessor in gltf.root["accessors"]:
+        del accessor["bufferView"]
+    packed = {"bufferView": gltf.view(data), "attributes": {"POSITION": 0}}
+    gltf.primitive["extensions"] = {"KHR_draco_mesh_compression": packed}
+    gltf.root["extensionsRequired"] = ["KHR_draco_mesh_compression"]
+    return gltf
+
+
+def old_gltf():
+    """glTF 1 as GLB: a red triangle shown twice by one node, with a stride in its accessor."""
+    data = np.pad(TRIANGLE, ((0, 0), (0, 1))).tobytes()
+    accessor = {"bufferView": "v", "byteStride": 16, "componentType": 5126, "count": 3}
+    mesh = {"primitives": [{"attributes": {"POSITION": "p"}, "material": "red"}]}
+    root = {
+        "buffers": {"binary_glTF": {"uri": "data:,"}},
+        "bufferViews": {"v": {"buffer": "binary_glTF", "byteLength": len(data)}},
+        "accessors": {"p": accessor | {"type": "VEC3"}},
+        "materials": {"grey": {}, "red": {"values": {"diffuse": [1, 0, 0, 1]}}},
+        "meshes": {"a": mesh, "b": mesh},
+        "nodes": {"n": {"meshes": ["a", "b"]}, "top": {"children": ["n"], "scale": [2, 2, 2]}},
+        "scenes": {"empty": {}, "main": {"nodes": ["top"]}},
+        "scene": "main",
+    }
+    text = json.dumps(root).encode()
+    return struct.pack("<4s4I", b"glTF", 1, 20 + len(text + data), len(text), 0) + text + data

@@ -1,14 +1,20 @@
-"""Damaged files either load or raise FormatError. TAPESTRY_FUZZ_ROUNDS makes the search longer."""
+"""Damaged files either load or raise FormatError.
+
+TAPESTRY_FUZZ_ROUNDS makes the search longer, and TAPESTRY_FUZZ_SEED makes it another one.
+"""
 
 import contextlib
+import gzip
+import json
 import os
 import random
 import re
 import warnings
 
+import DracoPy
 import numpy as np
 import pytest
-from formats.samples import TRIANGLE, Gltf, binary_stl, ply, png, text_stl
+from formats.samples import TRIANGLE, Gltf, binary_stl, draco_gltf, old_gltf, ply, png, text_stl
 
 from tapestry.formats import (
     FormatError,
@@ -20,9 +26,10 @@ from tapestry.formats import (
 )
 
 ROUNDS = int(os.environ.get("TAPESTRY_FUZZ_ROUNDS", 200))
+SEED = int(os.environ.get("TAPESTRY_FUZZ_SEED", 0))
 WORDS = b'-1 0 2 1.5 1e308 1e999 NaN 99999999999999999999 null [] {} "" true / # \\ , -'.split()
 OBJ = "mtllib a.mtl\nv 0 0 0 1 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nvt 0 1\nvn 0 0 1\n"
-OBJ += "usemtl m\nf 1/1/1 2//1 3/1 -1\n"
+OBJ += "usemtl m\ns 1\nf 1/1/1 2//1 3/1 -1\ns 2\nf 1 2 3 4 2\n"
 MTL = "newmtl m\nKd 1 0 0\nKs 1 1 1\nNs 9\nillum 7\nNi 2\nd 1\nmap_Kd -s 1 2 a.png\nmap_d a.png\n"
 
 
@@ -36,6 +43,14 @@ def rich_gltf():
     gltf.root["extensions"] = {"KHR_lights_punctual": {"lights": [{"type": "spot"}]}}
     gltf.root |= {"images": [{"uri": "a.png"}], "textures": [{"source": 0}]}
     gltf.set_material(emissiveFactor=[1, 1, 1], emissiveTexture={"index": 0})
+    sparse = {"count": 1, "indices": {"bufferView": 2, "componentType": 5121}}
+    gltf.root["accessors"][1]["sparse"] = sparse | {"values": {"bufferView": 0}}
+    gltf.primitive["targets"] = [{"POSITION": 1}]
+    gltf.attributes["JOINTS_0"] = gltf.accessor(np.zeros((3, 4), np.uint8))
+    gltf.attributes["WEIGHTS_0"] = gltf.accessor(np.ones((3, 4), np.uint8), normalized=True)
+    gltf.root["skins"] = [{"joints": [1]}]
+    gltf.add_node(mesh=0, skin=0, weights=[1])
+    gltf.add_node(mesh=0, extensions={"EXT_mesh_gpu_instancing": {"attributes": {"SCALE": 0}}})
     return gltf
 
 
@@ -45,10 +60,13 @@ SEEDS = [
     ("a.png", png([[(1, 2, 3, 4)]])),
     ("a.gltf", rich_gltf().text()),
     ("a.glb", rich_gltf().binary()),
+    ("a.glb", old_gltf()),
+    ("a.glb", draco_gltf(DracoPy.encode(TRIANGLE, np.array([[0, 1, 2]])), 3, 3).binary()),
+    ("a.gz.obj", gzip.compress(OBJ.encode(), mtime=0)),
     ("a.ply", ply("ascii")),
     ("a.ply", ply("binary_big_endian", count=("int", "i"))),
     ("a.stl", text_stl()),
-    ("a.stl", binary_stl()),
+    ("a.stl", binary_stl(b"COLOR=abcd")),
     ("a.off", "COFF\n3 1 0\n0 0 0 1 0 0\n1 0 0 1 0 0\n0 1 0 1 0 0\n3 0 1 2 9 9 9\n"),
     ("a.txt", 'Title\neye target fov\n0,1,2,"3",4,5,60\n0 1 2; 3 4 5; -\n'),
     ("a.txt", "0 1 2 3 4 5\n1 1 2 3 4 5\n"),
@@ -81,9 +99,31 @@ def test_damage_is_survived(write, name, content):
     read = {".txt": read_path, ".vf": read_view, ".hdr": read_image}.get(path.suffix, load_scene)
     opened = model if path.suffix in (".mtl", ".png") else path
     read(opened)
-    whole, rng = path.read_bytes(), random.Random(0)
+    whole, rng = path.read_bytes(), random.Random(SEED)
     warnings.simplefilter("ignore", FormatWarning)
     for _ in range(ROUNDS):
         path.write_bytes(damage(whole, rng))
         with contextlib.suppress(FormatError):
             read(opened)
+
+
+def places(value):
+    """Every container within some JSON, with each of its keys."""
+    if isinstance(value, dict | list):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield value, key
+            yield from places(value[key])
+
+
+def test_gltf_of_the_wrong_shape_is_survived(write):
+    write(*SEEDS[2])
+    whole, rng = rich_gltf().text(), random.Random(SEED)
+    values = [-1, 0, 1, 2, 4, 6, 0.5, 1e39, 1e308, 10**400, 5122, 5125, 5126, "VEC4", "", "a", None]
+    values += [True, [], [0], [[0]], [0, 0, 0], {}, {"index": 0}, float("nan")]
+    warnings.simplefilter("ignore", FormatWarning)
+    for _ in range(2 * ROUNDS):
+        root = json.loads(whole)
+        for container, key in rng.sample(list(places(root)), rng.randint(1, 2)):
+            container[key] = rng.choice(values)
+        with contextlib.suppress(FormatError):
+            load_scene(write("a.gltf", json.dumps(root)))

@@ -1,9 +1,11 @@
 import base64
+import io
 import math
 
 import numpy as np
 import pytest
-from formats.samples import TRIANGLE, Gltf, area_vectors, corners, png
+from formats.samples import TRIANGLE, Gltf, area_vectors, corners, old_gltf, png
+from PIL import Image
 
 from raytracer import PointLight, SpotLight, SunLight
 from tapestry.formats import FormatError, FormatWarning, load_scene
@@ -178,31 +180,107 @@ def test_a_texture_transform_and_its_uv_set(load):
     assert (texture.wrap_u, texture.wrap_v) == ("mirror", "repeat")
 
 
-def test_addresses_are_never_opened(write, load, monkeypatch):
-    monkeypatch.setattr("socket.socket", lambda *_, **__: pytest.fail("opened a socket"))
-    monkeypatch.setattr("socket.getaddrinfo", lambda *_, **__: pytest.fail("looked up a host"))
-    with pytest.warns(FormatWarning, match="a.png' is not on this disk"):
-        load(textured({"uri": "https://models.invalid/a.png"}))
-    with pytest.raises(FormatError, match=r"a\.bin' is not on this disk"):
-        load_scene(write("a.gltf", Gltf().text("https://models.invalid/a.bin")))
+@pytest.mark.parametrize("reference", [{"index": 1}, {"index": 0, "texCoord": 1}])
+def test_a_lost_texture_does_not_leave_all_glowing_or_metal(load, reference):
+    gltf = textured(None, emissiveFactor=[1, 1, 1], emissiveTexture=reference)
+    gltf.root["materials"][0]["pbrMetallicRoughness"]["metallicRoughnessTexture"] = reference
+    gltf.root["images"].append({"uri": "gone.png"})
+    gltf.root["textures"].append({"source": 1})
+    with pytest.warns(FormatWarning, match="gone.png|second UV set"):
+        found = load(gltf).materials[0]
+    assert (found.emission, found.metallic) == ((0, 0, 0), 0)
 
 
-def draco_without_fallback(gltf):
+def test_a_webp_texture(load):
+    Image.new("RGB", (1, 1), "red").save(stream := io.BytesIO(), "WEBP", lossless=True)
+    gltf = textured(None)
+    gltf.root["images"] = [{"bufferView": gltf.view(stream.getvalue())}]
+    gltf.root["textures"] = [{"extensions": {"EXT_texture_webp": {"source": 0}}}]
+    assert load(gltf).materials[0].base_color_texture.pixels.tolist() == [[[255, 0, 0]]]
+
+
+@pytest.mark.parametrize("name", ["KHR_texture_basisu", "KHR_materials_sheen"])
+def test_an_extension_for_looks_alone_gives_one_warning(load, name):
+    gltf = textured(None)
+    gltf.root |= {"textures": [{"extensions": {name: {"source": 0}}}], "extensionsRequired": [name]}
+    with pytest.warns(FormatWarning, match=name) as caught:
+        assert np.array_equal(corners(load(gltf)), [TRIANGLE])
+    assert len(caught) == 1
+
+
+def test_a_glossy_metal_of_the_older_model(load):
+    gltf = Gltf()
+    gold = {"diffuseFactor": [0, 0, 0, 1], "specularFactor": [1, 0.75, 0.25]}
+    gltf.set_material(extensions={"KHR_materials_pbrSpecularGlossiness": gold})
+    found = load(gltf).materials[0]
+    assert (found.base_color, found.metallic) == ((1, 0.75, 0.25), 1)
+
+
+@pytest.mark.parametrize(
+    ("size", "strength", "lights"), [(0.01, 1, False), (0.01, 9, True), (1, 1, True)]
+)
+def test_a_small_glow_is_not_the_light_of_a_model(load, size, strength, lights):
+    gltf = Gltf()
+    gltf.root["meshes"].append({"primitives": [gltf.primitive | {"material": 0}]})
+    extensions = {"KHR_materials_emissive_strength": {"emissiveStrength": strength}}
+    gltf.root["materials"] = [{"emissiveFactor": [1, 0, 0], "extensions": extensions}]
+    gltf.add_node(mesh=1, scale=[size] * 3)
+    assert load(gltf).has_light == lights
+    assert not load(textured(None, emissiveFactor=[1] * 3, emissiveTexture={"index": 0})).has_light
+
+
+def test_hidden_nodes_hide_their_children(load):
+    gltf = Gltf()
+    gltf.add_node(mesh=0, children=[2], extensions={"KHR_node_visibility": {"visible": False}})
+    gltf.root["nodes"].append({"mesh": 0})
+    assert len(load(gltf).triangles) == 1
+
+
+def test_a_senseless_camera_does_not_cost_the_model(load):
+    gltf = Gltf()
+    gltf.root["cameras"] = [{"perspective": {"yfov": 0}}, {"perspective": {"yfov": 1}}]
+    gltf.add_node(camera=0)
+    gltf.add_node(camera=1, translation=[0, 0, 5])
+    with pytest.warns(FormatWarning, match="camera of node 1 is left out"):
+        assert load(gltf).viewpoint.eye == (0, 0, 5)
+
+
+def test_primitives_that_share_a_pool_take_only_their_own_vertices(load):
+    points = np.random.default_rng(0).random((90, 3), np.float32)
+    gltf = Gltf(points)
+    gltf.attributes["COLOR_0"] = gltf.attributes["POSITION"]
+    faces = np.arange(90, dtype=np.uint8)[::-1].reshape(30, 3)
+    primitives = [gltf.primitive | {"indices": gltf.accessor(face)} for face in faces]
+    gltf.root["meshes"] = [{"primitives": primitives}]
+    scene = load(gltf)
+    assert np.array_equal(corners(scene), points[faces])
+    assert np.array_equal(scene.colors, scene.vertices)
+    assert len(scene.vertices) == 90
+
+
+def test_quantized_positions_far_from_the_origin(load):
+    gltf = Gltf()
+    gltf.attributes["POSITION"] = gltf.accessor(np.int16(1000 * TRIANGLE))
+    gltf.node |= {"translation": [6e6, 0, 0], "scale": [1e-6] * 3}
+    gltf.root["extensionsRequired"] = ["KHR_mesh_quantization"]
+    assert np.allclose(load(gltf).vertices - (6e6, 0, 0), TRIANGLE / 1000, atol=1e-9)
+
+
+def test_gltf_1(write):
+    scene = load_scene(write("a.glb", old_gltf()))
+    assert np.array_equal(corners(scene), [2 * TRIANGLE] * 2)
+    assert [(one.base_color, one.metallic) for one in scene.materials] == [((1, 0, 0), 0)]
+
+
+def compressed_without_fallback(gltf):
     del gltf.root["accessors"][0]["bufferView"]
-    gltf.primitive["extensions"] = {"KHR_draco_mesh_compression": {}}
-
-
-def instance(gltf, count):
-    copies = {"SCALE": gltf.accessor(TRIANGLE, count=count)}
-    gltf.node["extensions"] = {"EXT_mesh_gpu_instancing": {"attributes": copies}}
+    gltf.primitive["extensions"] = {"ACME_squeeze": {}}
 
 
 DAMAGE = {
-    "EXT_meshopt_compression": lambda g: g.root.update(
-        extensionsRequired=["EXT_meshopt_compression"]
-    ),
-    "KHR_draco_mesh_compression": draco_without_fallback,
-    "only glTF 2": lambda g: g.root.update(asset={"version": "1.0"}),
+    "requires .*'ACME_pack'": lambda g: g.root.update(extensionsRequired=["ACME_pack"]),
+    "need the unsupported 'ACME_squeeze'": compressed_without_fallback,
+    "only 1 and 2": lambda g: g.root.update(asset={"version": "3.0"}),
     "node 0: it is its own ancestor": lambda g: g.node.update(children=[0]),
     "node 0: there are 1 meshes": lambda g: g.node.update(mesh=-1),
     "node 0: its transform is NaN": lambda g: g.node.update(scale=[math.nan] * 3),
@@ -213,8 +291,7 @@ DAMAGE = {
     "accessor 0: .* run past": lambda g: g.root["accessors"][0].update(count=6),
     "buffer view 0 runs past": lambda g: g.root["bufferViews"][0].update(byteLength=999),
     "accessor 0: 'type' is missing": lambda g: g.root["accessors"][0].pop("type"),
-    "triangles are more than": lambda g: g.root["accessors"][0].update(count=10**12),
-    "instances of mesh 0 are more than": lambda g: instance(g, 10**9),
+    "has the count '-3'": lambda g: g.root["accessors"][0].update(count=-3),
     "no triangles": lambda g: g.primitive.update(mode=0),
 }
 
@@ -232,10 +309,3 @@ def test_truncated_files(write):
         load_scene(write("a.glb", Gltf().binary()[:-4]))
     with pytest.raises(FormatError, match=r"line 1: .*JSON"):
         load_scene(write("a.gltf", Gltf().text()[:-4]))
-
-
-def test_nodes_may_nest_deeper_than_python_recurses(load):
-    gltf = Gltf()
-    gltf.root["nodes"] += [{"children": [n], "translation": [1, 0, 0]} for n in range(2000)]
-    gltf.root["scenes"] = [{"nodes": [2000]}]
-    assert load(gltf).bounds[0, 0] == 2000

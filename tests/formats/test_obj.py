@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from formats.samples import U_OUTLINE, area, area_vectors, corners, png
 
-from tapestry.formats import FormatError, FormatWarning, limits, load_scene, read_polygons
+from tapestry.formats import FormatError, FormatWarning, lines, load_scene, read_polygons
 
 CLEAN = """\
 mtllib room.mtl
@@ -104,8 +104,8 @@ def test_two_libraries(write, statement):
 
 @pytest.fixture
 def material(write):
-    def load(statements):
-        write("a.mtl", f"newmtl m\n{statements}\n")
+    def load(statements, header=""):
+        write("a.mtl", f"{header}\nnewmtl m\n{statements}\n")
         return load_scene(write("a.obj", f"mtllib a.mtl\n{POINTS}usemtl m\nf 1 2 3\n")).materials[0]
 
     return load
@@ -152,6 +152,8 @@ def test_a_mask_becomes_alpha(write, material):
         ("Ks .5\nillum 1", {"specular": 0}),
         ("Ni 1.33\nd 0.1\nillum 7", {"transmission": 1, "ior": 1.33, "alpha": 1, "thin": False}),
         ("Tf 1 1 1\nNi 1\nillum 4", {"transmission": 0, "alpha": 1}),
+        ("Kd 1 0 0\nKs 1 1 1\nillum 7", {"transmission": 0, "base_color": (1, 0, 0)}),
+        ("map_Kd .\\\nKd 0.5", {"base_color": (0.5, 0.5, 0.5)}),
         ("Tr 0.25", {"alpha": 0.75}),
         ("d 0.25\nTr 0", {"alpha": 0.25}),
         ("Pm 1\nPr 0.3", {"metallic": 1, "roughness": 0.3}),
@@ -193,6 +195,8 @@ def test_what_is_missing_gives_one_warning(write, library, named):
         ("v 1 2 x\nf 1 2 3", "line 5: expected numbers in 'v 1 2 x'"),
         ("v 1 2 nan\nf 1 2 4", "line 6: .* NaN"),
         ("f 1 2 3\nf 1 2", "line 6: the file ends in the middle"),
+        ("f 1 2 4294967299", "line 5: '4294967299' is not a corner"),
+        ("surf 0 1 0 1 1 2 3", "line 5: free-form .* polygon mesh"),
         ("l 1 2", "no faces, only 3 points"),
     ],
 )
@@ -202,13 +206,65 @@ def test_refusals_name_the_line(write, rows, message):
 
 
 def test_a_bad_colour_names_its_library(material):
-    with pytest.raises(FormatError, match=r"a\.mtl, line 2: expected numbers after kd"):
+    with pytest.raises(FormatError, match=r"a\.mtl, line 3: expected numbers after kd"):
         material("Kd red")
 
 
-@pytest.mark.parametrize("limit", ["MAX_IMAGE_PIXELS", "MAX_TEXTURE_PIXELS", "MAX_TRIANGLES"])
-def test_limits(write, material, monkeypatch, limit):
+def test_a_library_in_unicode_serves_a_model_with_a_legacy_comment(write):
+    write("room.mtl", LIBRARY)
+    scene = load_scene(write("room.obj", "# café\n".encode("cp1252") + CLEAN.encode()))
+    assert scene.materials[0].base_color == (0.1, 0.6, 0.2)
+
+
+def test_a_library_that_was_renamed_with_its_model(write):
+    write("new.mtl", LIBRARY)
+    with pytest.warns(FormatWarning, match="'room.mtl' is not on this disk; 'new.mtl' is used"):
+        assert load_scene(write("new.obj", CLEAN)).materials[0].base_color == (0.1, 0.6, 0.2)
+
+
+def test_what_blender_and_sketchup_mean(write, material):
     write("red.png", RED)
-    monkeypatch.setattr(limits, limit, 0)
-    with pytest.raises(FormatError, match="more than the limit of 0"):
-        material("map_Kd red.png")
+    gold = material("Ns 250\nKa 1 1 1\nKd .4 .3 0\nKs .5 .5 .5\nillum 3", "# Blender 4.2 MTL File")
+    assert (gold.base_color, gold.metallic, gold.roughness) == ((0.4, 0.3, 0), 1, 0.5)
+    brick = "Kd .5 .1 .1\nmap_Kd red.png"
+    assert material(brick, "# Exported from SketchUp, (c) Trimble").base_color == (1, 1, 1)
+    assert material(brick).base_color == (0.5, 0.1, 0.1)
+
+
+def test_a_lost_map_does_not_leave_all_glowing(material):
+    with pytest.warns(FormatWarning, match="gone.png"):
+        assert material("Ke 1 1 1\nmap_Ke gone.png").emission == (0, 0, 0)
+
+
+def test_vertex_colours_do_not_darken_a_texture(write):
+    write("red.png", RED)
+    write("a.mtl", "newmtl scan\nmap_Kd red.png\nnewmtl bare\n")
+    faces = "vt 0 0\nusemtl scan\nf 1/1 2/1 3/1\nusemtl bare\nf 1 2 3\n"
+    scene = load_scene(write("a.obj", "mtllib a.mtl\n" + POINTS.replace("\n", " 1 0 0\n") + faces))
+    assert np.allclose(scene.colors[:, 0], [(1, 1, 1), (1, 0, 0)])
+
+
+@pytest.mark.parametrize(
+    ("groups", "rise", "at_ridge"),
+    [
+        (("1", "1"), 0.25, [(0, 1, 0), (0, 1, 0)]),
+        (("1", "2"), 0.75, [(-0.6, 0.8, 0), (0.6, 0.8, 0)]),
+        (("1", "off"), 0.75, [(-0.6, 0.8, 0), (0, 0, 0)]),
+        (("1", "1"), 1, [(0, 0, 0), (0, 0, 0)]),  # a right angle stays sharp
+    ],
+)
+def test_smoothing_groups(write, groups, rise, at_ridge):
+    roof = f"v 0 {rise} 0\nv 0 {rise} 1\nv -1 0 0\nv 1 0 0\n"
+    scene = load_scene(write("a.obj", roof + "s {}\nf 1 3 2\ns {}\nf 1 2 4\n".format(*groups)))
+    assert np.allclose(scene.normals[:, 0], at_ridge, atol=1e-6)
+
+
+def test_a_file_of_many_blocks(write, monkeypatch):
+    write("room.mtl", LIBRARY)
+    path = write("room.obj", CLEAN.replace("v 0 0 2", "v 0 \\\n 0 2 # note"))
+    whole = load_scene(path)
+    monkeypatch.setattr(lines, "_BYTES_AT_ONCE", 7)
+    monkeypatch.setattr(lines, "_ROWS_AT_ONCE", 1)
+    assert np.array_equal(corners(load_scene(path)), corners(whole))
+    with pytest.raises(FormatError, match="line 14: 'x' is not a corner"):
+        load_scene(write("room.obj", CLEAN + "f 1 2 x\n"))

@@ -1,3 +1,5 @@
+import struct
+
 import numpy as np
 import pytest
 from formats.samples import (
@@ -13,7 +15,7 @@ from formats.samples import (
     text_stl,
 )
 
-from tapestry.formats import FormatError, load_scene
+from tapestry.formats import FormatError, FormatWarning, load_scene
 
 ENCODINGS = ["ascii", "binary_little_endian", "binary_big_endian"]
 PLY_POINTS = "ply\nformat ascii 1.0\nelement vertex 5\n" + "".join(
@@ -92,20 +94,52 @@ def test_off_attributes_of_vertices(write):
     assert np.allclose(scene.uvs, (0.5, 0.75))
 
 
+@pytest.mark.parametrize(
+    ("header", "codes", "expected"),
+    [
+        (b"", (0xFC00, 0), [(1, 0, 0), (0.8, 0.8, 0.8)]),
+        (b"COLOR=\0\xff\0\xff", (0x001F, 0x8000), [(1, 0, 0), (0, 1, 0)]),
+        (b"COLOR=\0\xff\0\xff", (0, 0), [(0, 1, 0), (0, 1, 0)]),
+        (b"", (0x2020, 0x2020), None),
+        (b"", (0x8000, 0x8000), None),
+    ],
+)
+def test_stl_colours(write, header, codes, expected):
+    data = bytearray(binary_stl(header))
+    data[132:134], data[182:184] = (struct.pack("<H", code) for code in codes)
+    colors = load_scene(write("a.stl", data)).colors
+    assert colors is None if expected is None else np.allclose(colors[:, 0], expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("a.off", "OFF\n5 1 0\n" + OFF_BODY, "line 9: the header does not count"),
+        ("a.ply", ply("ascii").replace(b"edge 1", b"edge 0").replace(b"face 2", b"face 1"), "25"),
+        ("a.stl", binary_stl() + bytes(50), "holds 3 triangles"),
+        ("a.stl", text_stl().partition("endsolid")[0], "may be cut short"),
+    ],
+    ids=range(4),
+)
+def test_faces_are_not_lost_in_silence(write, name, content, message):
+    with pytest.warns(FormatWarning, match=message):
+        load_scene(write(name, content))
+
+
 REFUSALS = [
     ("a.ply", ply("ascii", faces=[(0, 1, 5)]), "line 24: a face uses vertex 5"),
     ("a.ply", ply("binary_big_endian", faces=[(0, 1, -1)]), "face 0: a face uses vertex -1"),
     ("a.ply", ply("binary_little_endian")[:-12], "cut short"),
-    ("a.ply", ply("binary_big_endian").replace(b"face 2", b"face 9000000000000"), "cut short"),
-    ("a.ply", ply("ascii").replace(b"vertex 5", b"vertex 9000000000000"), "cut short"),
+    ("a.ply", ply("binary_big_endian").replace(b"face 2", b"face 9000000"), "cut short"),
+    ("a.ply", ply("ascii").replace(b"vertex 5", b"vertex 9000000"), "cut short"),
     ("a.ply", ply("ascii").replace(b"7 3 3 2 4", b"7 9 3 2 4"), "line 25: .* as declared"),
     ("a.ply", ply("ascii").replace(b"short", b"half"), "line 13: 'property half flags'"),
     ("a.ply", ply("ascii", faces=[]), "no faces, only 5 points"),
-    ("a.ply", "<html>", "not PLY"),
+    ("a.ply", "solid", "not PLY"),
     ("a.stl", binary_stl(b"solid")[:-1], "holds 1 triangles, and its header claims 2"),
     ("a.stl", text_stl().partition("  endloop")[0], "line 6: the file ends in the middle"),
     ("a.stl", text_stl().replace("1.0", "inf"), "line 5: .* infinite"),
-    ("a.stl", "", "cut short"),
+    ("a.stl", "STL", "cut short"),
     ("a.off", "OFF\n5 3 0\n" + OFF_BODY, "line 9: the file ends here"),
     ("a.off", "OFF\n5 1 0\n" + HOUSE_ROWS + "3 0 1 5", "line 8: a face uses vertex 5"),
     ("a.off", "OFF\n5 1 0\n" + HOUSE_ROWS + "4 0 1 2", "line 8: a face is a count"),

@@ -1,3 +1,4 @@
+import gzip
 import os
 import subprocess
 import sys
@@ -6,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import trimesh
-from formats.samples import area
+from formats.samples import Gltf, area, binary_stl, ply
 
 from raytracer import Tracer
 from tapestry.formats import FormatError, builtin_path, builtin_scenes, load_scene
@@ -33,6 +34,22 @@ def test_the_gallery_has_solid_glass_wound_outward():
     assert [solid.is_watertight and solid.volume > 0 for solid in solids] == [True, True]
 
 
+@pytest.mark.parametrize("ending", ["{}", "{}.GZ"])
+@pytest.mark.parametrize(
+    ("suffix", "content"),
+    [
+        ("OBJ", b"v 0 0 0\nv 2 0 0\nv 0 1 0\nf 1 2 3"),
+        ("Off", b"OFF 3 1 0\n0 0 0\n2 0 0\n0 1 0\n3 0 1 2"),
+        ("PLY", ply("ascii", faces=[(3, 2, 4)])),
+        ("STL", binary_stl()),
+        ("GLB", Gltf([(0, 0, 0), (2, 0, 0), (0, 1, 0)]).binary()),
+    ],
+    ids=range(5),
+)
+def test_gzip_and_any_case_of_suffix(write, ending, suffix, content):
+    assert area(load_scene(write("a." + ending.format(suffix), gzip.compress(content)))) == 1
+
+
 def test_what_cannot_be_opened(tmp_path, write):
     (tmp_path / "folder.obj").mkdir()
     cases = {
@@ -40,6 +57,12 @@ def test_what_cannot_be_opened(tmp_path, write):
         tmp_path / "gone.glb": "no such file",
         tmp_path / "folder.obj": "a folder",
         write("a.fbx", "FBX"): r"not a kind of scene.*\.obj",
+        write("a.zip", "PK"): "an archive; unpack it",
+        write("empty.stl", ""): "the file is empty",
+        write("page.glb", "\n<!DOCTYPE html>\n<html>"): "a web page",
+        write("pointer.obj", "version https://git-lfs.github.com/spec/v1\n"): "git lfs pull",
+        write("cut.ply.gz", gzip.compress(ply("ascii"))[:-20]): "damaged or cut short",
+        write("package.gltf", '{"name": "a"}'): "JSON, but not glTF",
         write("compiled.obj", b"d\x86\x02\0\0\0\0\0.text"): "not a text file",
     }
     for name, message in cases.items():

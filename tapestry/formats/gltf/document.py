@@ -1,108 +1,58 @@
 """A glTF file's JSON and its binary data, with every index and every extent checked."""
 
-import base64
-import json
-import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, unquote_to_bytes
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tapestry.files.errors import FormatError, quoted, refusal
 from tapestry.files.finding import find_file
-from tapestry.files.reading import decode, read_bytes
+from tapestry.files.reading import read_bytes
 from tapestry.formats import limits
+from tapestry.formats.gltf.compression import decode_meshopt
+from tapestry.formats.gltf.container import Json, data_of, extension, read_container
+from tapestry.formats.gltf.extensions import MESHOPT, check_required
+from tapestry.formats.gltf.legacy import upgraded
 from tapestry.formats.limits import check_limit
 
-Json = dict[str, Any]
+Rows = slice | NDArray[np.int64]
+ALL = slice(None)
 
-SUPPORTED_EXTENSIONS = frozenset(
-    {
-        "EXT_mesh_gpu_instancing",
-        "EXT_texture_webp",
-        "KHR_lights_punctual",
-        "KHR_materials_emissive_strength",
-        "KHR_materials_ior",
-        "KHR_materials_pbrSpecularGlossiness",
-        "KHR_materials_specular",
-        "KHR_materials_transmission",
-        "KHR_materials_unlit",
-        "KHR_materials_volume",
-        "KHR_mesh_quantization",
-        "KHR_texture_transform",
-    }
-)
 _COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}
 _WIDTHS = {"SCALAR": 1, "VEC2": 2, "VEC3": 3, "VEC4": 4, "MAT4": 16}
 
 
-def extension(item: Json, name: str) -> Json:
-    return item.get("extensions", {}).get(name, {})
-
-
-def data_of(uri: str) -> bytes | None:
-    """What a data URI holds; None for any other URI."""
-    if uri[:5].lower() != "data:":
-        return None
-    header, _, payload = uri.partition(",")
-    data = unquote_to_bytes(payload)
-    return base64.b64decode(data + b"==") if header.endswith(";base64") else data
+def normalized(values: NDArray[Any], accessor: Json) -> NDArray[Any]:
+    if not accessor.get("normalized") or values.dtype.kind == "f":
+        return values
+    return np.maximum(values / np.iinfo(_COMPONENTS[accessor["componentType"]]).max, -1.0)
 
 
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
-        data = read_bytes(path)
-        text, self._embedded = self._split_glb(data) if data[:4] == b"glTF" else (data, None)
+        self.root, self._embedded = read_container(path)
         self._buffers: dict[int, memoryview] = {}
-        try:
-            self.root: Json = json.loads(decode(text))
-        except json.JSONDecodeError as error:
-            cause = f"neither GLB nor whole, valid JSON ({error.msg})"
-            raise refusal(path, cause, error.lineno) from None
-        except (RecursionError, ValueError):
-            raise refusal(path, "the JSON nests too deeply or has an endless number") from None
+        self._files: dict[Path, memoryview] = {}
+        self._unpacked: dict[int, memoryview] = {}
+        self._unpacked_bytes = 0
         with self.reading("the header"):
-            self._check_header()
-
-    def _split_glb(self, data: bytes) -> tuple[bytes, memoryview | None]:
-        version, length = struct.unpack("<4xII", data[:12].ljust(12, b"\xff"))
-        if length > len(data):
-            raise refusal(self.path, f"the file is cut short after {len(data):,} bytes")
-        if version != 2:
-            raise refusal(self.path, f"this is glTF {version}; only glTF 2 is supported")
-        chunks: dict[bytes, memoryview] = {}
-        at = 12
-        while at + 8 <= length and len(chunks) < 2:
-            size, kind = struct.unpack_from("<I4s", data, at)
-            at += 8 + size
-            if at > len(data):
-                raise refusal(self.path, "a chunk runs past the end of the file")
-            chunks.setdefault(kind, memoryview(data)[at - size : at])
-        if b"JSON" not in chunks:
-            raise refusal(self.path, "the file has no JSON chunk")
-        return bytes(chunks[b"JSON"]), chunks.get(b"BIN\0")
-
-    def _check_header(self) -> None:
-        version = str(self.root["asset"].get("version", "1"))
-        if version.partition(".")[0] != "2":
-            raise refusal(self.path, f"this is glTF {quoted(version)}; only glTF 2 is supported")
-        unsupported = set(self.root.get("extensionsRequired", [])) - SUPPORTED_EXTENSIONS
-        if unsupported:
-            names = ", ".join(map(quoted, sorted(unsupported)))
-            cause = f"it requires the unsupported extension {names}; export it without that"
-            raise refusal(self.path, cause)
+            version = str(self.root.get("asset", {}).get("version", 2))
+            # Early files give no version, but are known by their names in place of indices.
+            if isinstance(self.root.get("meshes"), dict):
+                self.root = upgraded(self.root)
+            elif version.partition(".")[0] not in ("1", "2"):
+                raise refusal(path, f"this is glTF {quoted(version)}; only 1 and 2 are supported")
+            check_required(path, self.root.get("extensionsRequired", []))
 
     @contextmanager
     def reading(self, place: str) -> Iterator[None]:
         """Blame this place for whatever JSON of the wrong shape makes go wrong inside."""
         try:
-            with np.errstate(all="ignore"):
-                yield
+            yield
         except FormatError:
             raise
         except KeyError as error:
@@ -119,8 +69,28 @@ class Document:
             raise ValueError(f"there are {len(items)} {kind}, and none is number {quoted(index)}")
         return items[index]
 
+    def count(self, accessor: int) -> int:
+        """How many values an accessor claims."""
+        count = self.item("accessors", accessor)["count"]
+        if type(count) is not int or count < 0:
+            raise ValueError(f"accessor {accessor} has the count {quoted(count)}")
+        return count
+
     def view(self, index: int) -> memoryview:
         view = self.item("bufferViews", index)
+        packed = next(filter(None, (extension(view, name) for name in MESHOPT)), None)
+        # A file that does not require the extension has the same data uncompressed as well.
+        if not (packed and set(MESHOPT) & set(self.root.get("extensionsRequired", []))):
+            return self._slice(view, index)
+        if index not in self._unpacked:
+            data = self._slice(packed, index)
+            self._unpacked_bytes += int(packed["count"]) * int(packed["byteStride"])
+            limit = limits.most_unpacked(sum(map(len, self._buffers.values())))
+            check_limit(self.path, self._unpacked_bytes, limit, "bytes of unpacked meshopt data")
+            self._unpacked[index] = decode_meshopt(self.path, data, packed)
+        return self._unpacked[index]
+
+    def _slice(self, view: Json, index: int) -> memoryview:
         buffer = self._buffer(view["buffer"])
         begin, length = view.get("byteOffset", 0), view["byteLength"]
         if not 0 <= begin <= begin + length <= len(buffer):
@@ -133,43 +103,45 @@ class Document:
             data = data_of(uri) if uri else self._embedded
             if data is None and not uri:
                 raise ValueError(f"buffer {index} has no data")
-            if data is None:
-                folder = self.path.parent
-                file = find_file(unquote(uri), folder) or find_file(uri, folder)
-                if file is None:
-                    raise refusal(self.path, f"the buffer {quoted(uri)} is not on this disk")
-                data = read_bytes(file)
-            self._buffers[index] = memoryview(data)
+            self._buffers[index] = self._file(uri) if data is None else memoryview(data)
         return self._buffers[index]
 
-    def accessor(self, index: int, *widths: int) -> NDArray[Any]:
-        """An accessor's values (count, width), where width must be one of `widths`."""
-        accessor = self.item("accessors", index)
+    def _file(self, uri: str) -> memoryview:
+        file = find_file(uri, self.path.parent)
+        if file is None:
+            raise refusal(self.path, f"the buffer {quoted(uri)} is not on this disk")
+        if file not in self._files:
+            self._files[file] = memoryview(read_bytes(file))
+        return self._files[file]
+
+    def accessor(self, index: int, *widths: int, rows: Rows = ALL) -> NDArray[Any]:
+        """Some rows of an accessor's values (count, width), where width is one of `widths`."""
+        accessor, count = self.item("accessors", index), self.count(index)
         with self.reading(f"accessor {index}"):
-            count, width = accessor["count"], _WIDTHS[accessor["type"]]
+            width = _WIDTHS[accessor["type"]]
             if width not in widths:
                 raise ValueError(f"a {accessor['type']} does not fit its use")
-            check_limit(self.path, count, limits.MAX_VERTICES, f"values in accessor {index}")
             dtype = np.dtype(_COMPONENTS[accessor["componentType"]])
             if "bufferView" in accessor:
                 values = self._array(accessor, dtype, count, width)
             else:
+                things = f"values without data in accessor {index}"
+                check_limit(self.path, count, limits.MAX_UNSTORED_VALUES, things)
                 values = np.zeros((count, width), dtype)
             if sparse := accessor.get("sparse"):
                 index_type = np.dtype(_COMPONENTS[sparse["indices"]["componentType"]])
-                rows = self._array(sparse["indices"], index_type, sparse["count"], 1)[:, 0]
-                if rows.max(initial=0) >= count:
-                    raise ValueError(f"it has {count} values, and none is number {rows.max()}")
-                values = values.copy()
-                values[rows] = self._array(sparse["values"], dtype, sparse["count"], width)
-            if accessor.get("normalized") and dtype.kind != "f":
-                return np.maximum(values / np.iinfo(dtype).max, -1.0)
-            return values
+                changed = self._array(sparse["indices"], index_type, sparse["count"], 1)[:, 0]
+                if changed.max(initial=0) >= count:
+                    raise ValueError(f"it has {count} values, and none is number {changed.max()}")
+                values = values.copy() if "bufferView" in accessor else values
+                values[changed] = self._array(sparse["values"], dtype, sparse["count"], width)
+            return normalized(values[rows], accessor)
 
     def _array(self, source: Json, dtype: np.dtype[Any], count: int, width: int) -> NDArray[Any]:
-        data = self.view(source["bufferView"])
+        data, view = self.view(source["bufferView"]), self.item("bufferViews", source["bufferView"])
         size = width * dtype.itemsize
-        stride = self.item("bufferViews", source["bufferView"]).get("byteStride") or size
+        # Zero means packed, and glTF 1 has the stride in the accessor.
+        stride = view.get("byteStride") or source.get("byteStride") or size
         begin = source.get("byteOffset", 0)
         if begin < 0 or count < 0 or stride < size:
             raise ValueError("its offset, count or stride is too small")

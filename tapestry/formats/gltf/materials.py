@@ -2,16 +2,16 @@
 
 import math
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 
 from raytracer.scene import Material, Texture, Wrap
-from tapestry.files.errors import warn
-from tapestry.files.finding import find_file
-from tapestry.formats.gltf.document import Document, Json, data_of, extension
+from tapestry.files.errors import FormatError, warn
+from tapestry.formats.gltf.container import Json, data_of, extension
+from tapestry.formats.gltf.document import Document
+from tapestry.formats.gltf.extensions import OTHER_IMAGES
 from tapestry.formats.polygons import plain_material
-from tapestry.formats.textures import Pixels, TextureLoader
+from tapestry.formats.textures import Pixels, Source, load_textures, named_source
 
 _WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror"}
 
@@ -22,27 +22,34 @@ def _share(value: Any) -> Any:
 
 
 class Materials:
-    """Converts materials as primitives ask for them, so that unused images are never decoded."""
+    """The materials of these primitives. Images that they do not use are never decoded."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, primitives: list[Json]) -> None:
         self.used: list[Material] = []
         self._document = document
-        self._loader = TextureLoader(document.path)
         self._slots: dict[tuple[int | None, bool], tuple[int, int]] = {}
-        self._images: dict[int, Pixels | None] = {}
         self._opaque_images: dict[int, Pixels] = {}
+        sources = {}
+        for index in dict.fromkeys(one["material"] for one in primitives if "material" in one):
+            material = document.item("materials", index)
+            with document.reading(f"material {index}"):
+                for reference in _references(material).values():
+                    image = _image_of(document.item("textures", reference["index"]))
+                    if image is not None and image not in sources:
+                        sources[image] = _source(document, image)
+        self._images = load_textures(document.path, sources)
 
-    def slot(self, index: int | None, has_colors: bool) -> tuple[int, int]:
-        """A material's place in `used`, and the number of the TEXCOORD set that it needs."""
+    def slot(self, primitive: Json) -> tuple[int, int]:
+        """Its material's place in `used`, and the number of the TEXCOORD set that this needs."""
+        index, has_colors = primitive.get("material"), "COLOR_0" in primitive["attributes"]
         key = index, has_colors and index is None
         if key not in self._slots:
             if index is None:
                 # The standard's default is a rough metal, which no author of a bare mesh means.
                 material, uv_set = plain_material(has_colors), 0
             else:
-                source = self._document.item("materials", index)
                 with self._document.reading(f"material {index}"):
-                    material, uv_set = self._convert(source, index)
+                    material, uv_set = self._convert(self._document.item("materials", index), index)
             self._slots[key] = len(self.used), uv_set
             self.used.append(material)
         return self._slots[key]
@@ -68,12 +75,7 @@ class Materials:
             "alpha": 1 if mode == "OPAQUE" else alpha,
             "alpha_cutoff": _share(source.get("alphaCutoff", 0.5)) if mode == "MASK" else None,
         }
-        wanted = {
-            "base_color_texture": surface.get("baseColorTexture"),
-            "emission_texture": source.get("emissiveTexture"),
-            "metallic_roughness_texture": surface.get("metallicRoughnessTexture"),
-        }
-        references = {name: reference for name, reference in wanted.items() if reference}
+        references = _references(source)
         uv_set = next(map(_uv_set, references.values()), 0)
         for name, reference in references.items():
             if _uv_set(reference) == uv_set:
@@ -81,18 +83,20 @@ class Materials:
             else:
                 cause = f"the {name.replace('_', ' ')} of material {index} needs a second UV set"
                 warn(self._document.path, f"{cause}; left out")
+        # A factor that was meant for a lost texture would make all of it shine, or all metal.
+        for name, factor in ("emission", "emission"), ("metallic_roughness", "metallic"):
+            if f"{name}_texture" in references and not fields.get(f"{name}_texture"):
+                fields[factor] = 0
         return Material(str(source.get("name", "")), **fields), uv_set
 
     def _texture(self, reference: Json, opaque: bool) -> Texture | None:
         texture = self._document.item("textures", reference["index"])
-        image = texture.get("source", extension(texture, "EXT_texture_webp").get("source"))
+        image = _image_of(texture)
         if image is None:
-            warn(self._document.path, f"texture {reference['index']} has no image; left out")
+            if not texture.get("extensions"):  # one that is required has been named already
+                warn(self._document.path, f"texture {reference['index']} has no image; left out")
             return None
-        if image not in self._images:
-            self._images[image] = self._decode(image)
-        pixels = self._images[image]
-        if pixels is None:
+        if (pixels := self._images[image]) is None:
             return None
         if opaque:
             if image not in self._opaque_images:
@@ -109,26 +113,51 @@ class Materials:
         matrix = (cos * scale_u, sin * scale_v, shift_u), (-sin * scale_u, cos * scale_v, shift_v)
         return Texture(pixels, wrap_u, wrap_v, matrix)
 
-    def _decode(self, index: int) -> Pixels | None:
-        image = self._document.item("images", index)
-        uri, folder = image.get("uri", ""), self._document.path.parent
-        data = data_of(uri) if uri else self._document.view(image["bufferView"])
-        if data is not None:
-            return self._loader.from_bytes(data, f"in image {index}")
-        return self._loader.from_file(uri if find_file(uri, folder) else unquote(uri), folder)
+
+def _references(material: Json) -> Json:
+    """The textures that a material has, by the fields that they go into."""
+    surface = _surface(material)
+    wanted = {
+        "base_color_texture": surface.get("baseColorTexture"),
+        "emission_texture": material.get("emissiveTexture"),
+        "metallic_roughness_texture": surface.get("metallicRoughnessTexture"),
+    }
+    return {name: reference for name, reference in wanted.items() if reference}
+
+
+def _image_of(texture: Json) -> int | None:
+    owners = texture, *(extension(texture, name) for name in OTHER_IMAGES)
+    return next((owner["source"] for owner in owners if "source" in owner), None)
+
+
+def _source(document: Document, index: int) -> Source:
+    image = document.item("images", index)
+    uri = image.get("uri", "")
+    try:
+        data = data_of(uri) if uri else bytes(document.view(image["bufferView"]))
+    except FormatError:
+        raise
+    except ValueError:  # damage that spares the geometry
+        data = b""
+    if data is None:
+        return named_source(uri, document.path.parent)
+    return Source(f"in image {index}", data)
 
 
 def _surface(material: Json) -> Json:
-    """The metallic-roughness block; the older specular-glossiness one is taken as plastic."""
+    """The metallic-roughness block; the older specular-glossiness one becomes plastic or metal."""
     older = extension(material, "KHR_materials_pbrSpecularGlossiness")
     if not older:
         return material.get("pbrMetallicRoughness", {})
     # Glossiness from a texture is not read, and its factor alone would mean polished.
     mapped = "specularGlossinessTexture" in older
+    *diffuse, alpha = older.get("diffuseFactor", [1, 1, 1, 1])
+    specular = older.get("specularFactor", [1, 1, 1])
+    is_metal = not mapped and max(specular) > max(*diffuse, 0.2)
     return {
-        "baseColorFactor": older.get("diffuseFactor", [1, 1, 1, 1]),
+        "baseColorFactor": [*(specular if is_metal else diffuse), alpha],
         "baseColorTexture": older.get("diffuseTexture"),
-        "metallicFactor": 0,
+        "metallicFactor": int(is_metal),
         "roughnessFactor": 1 - older.get("glossinessFactor", 1) * (0.5 if mapped else 1),
     }
 

@@ -1,35 +1,49 @@
-"""Where glTF's nodes are in the world, and the cameras and lights that hang on them."""
+"""Where glTF's nodes, and the copies of their meshes, are in the world."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from raytracer.checks import Floats
-from raytracer.scene import Light, PointLight, SpotLight, SunLight, Viewpoint
-from tapestry.files.errors import quoted
-from tapestry.formats.gltf.document import Document, Json, extension
+from tapestry.formats import limits
+from tapestry.formats.gltf.container import Json, extension
+from tapestry.formats.gltf.document import Document
+from tapestry.formats.limits import check_limit
 
-_ASSUMED_ASPECT = 16 / 9
+_AT_REST = {"translation": (0, 0, 0), "rotation": (0, 0, 0, 1), "scale": (1, 1, 1)}
+_IDENTITY = (1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1)
 
 
-def world_matrices(document: Document) -> dict[int, Floats]:
-    """The (4, 4) matrix of each node of the file's scene, in the order of a depth-first walk."""
-    matrices: dict[int, Floats] = {}
-    pending = [(root, np.eye(4)) for root in reversed(_roots(document))]
+def walk(document: Document) -> tuple[dict[int, Floats], list[int]]:
+    """The (4, 4) matrix of each node of the file's scene, depth first, and the nodes not hidden."""
+    parents: dict[int, int | None] = {}
+    placings, visible = [], []
+    pending: list[tuple[int, int | None, int, bool]] = [
+        (root, None, 1, True) for root in reversed(_roots(document))
+    ]
     while pending:
-        index, parent = pending.pop()
+        index, parent, depth, shown = pending.pop()
         node = document.item("nodes", index)
+        check_limit(document.path, depth, limits.MAX_NODE_DEPTH, "levels of nodes")
         with document.reading(f"node {index}"):
             # Nodes must form trees. That also keeps a small file from unfolding without end.
-            if index in matrices:
+            if index in parents:
                 raise ValueError("it is its own ancestor, or has two parents")
-            matrices[index] = matrix = parent @ _local_matrix(node)
-            if not np.isfinite(matrix).all():
-                raise ValueError("its transform is NaN or infinite")
-            pending += [(child, matrix) for child in reversed(node.get("children", []))]
-    return matrices
+            parents[index] = parent
+            placings.append(_placing(node))
+            if shown := shown and extension(node, "KHR_node_visibility").get("visible", True):
+                visible.append(index)
+            pending += [(n, index, depth + 1, shown) for n in reversed(node.get("children", []))]
+    table = np.array(placings, float).reshape(-1, 26)
+    local = _compose(table[:, :3], table[:, 3:7], table[:, 7:10])
+    local = table[:, 10:].reshape(-1, 4, 4).transpose(0, 2, 1) @ local
+    worlds: dict[int, Floats] = {}
+    for (index, parent), matrix in zip(parents.items(), local, strict=True):
+        worlds[index] = matrix if parent is None else worlds[parent] @ matrix
+        if not np.isfinite(worlds[index]).all():
+            raise ValueError(f"node {index}: its transform is NaN or infinite")
+    return worlds, visible
 
 
 def _roots(document: Document) -> list[int]:
@@ -41,14 +55,15 @@ def _roots(document: Document) -> list[int]:
     return [n for n in range(len(nodes)) if n not in children] or list(range(len(nodes)))
 
 
-def _local_matrix(node: Json) -> Floats:
-    if "matrix" in node:
-        return np.array(node["matrix"], float).reshape(4, 4).T
-    return _compose(
-        np.array([node.get("translation", (0, 0, 0))], float),
-        np.array([node.get("rotation", (0, 0, 0, 1))], float),
-        np.array([node.get("scale", (1, 1, 1))], float),
-    )[0]
+def _placing(node: Json) -> list[float]:
+    """Translation, rotation, scale and matrix in one row, so that all are composed at once."""
+    given = {"matrix": node["matrix"]} if "matrix" in node else node
+    row: list[float] = []
+    for name, default in (*_AT_REST.items(), ("matrix", _IDENTITY)):
+        if len(values := given.get(name, default)) != len(default):
+            raise ValueError(f"its {name} must be {len(default)} numbers")
+        row += map(float, values)
+    return row
 
 
 def _compose(translations: NDArray[Any], quaternions: NDArray[Any], scales: NDArray[Any]) -> Floats:
@@ -65,59 +80,23 @@ def _compose(translations: NDArray[Any], quaternions: NDArray[Any], scales: NDAr
     return matrices
 
 
-def instance_count(document: Document, node: Json) -> int:
-    attributes = extension(node, "EXT_mesh_gpu_instancing").get("attributes", {})
-    return max((document.item("accessors", n)["count"] for n in attributes.values()), default=1)
+def _instancing(document: Document, node: int) -> Json:
+    return extension(document.item("nodes", node), "EXT_mesh_gpu_instancing").get("attributes", {})
 
 
-def instance_matrices(document: Document, node: Json, world: Floats) -> Floats:
+def instance_count(document: Document, node: int) -> int:
+    return max(map(document.count, _instancing(document, node).values()), default=1)
+
+
+def instance_matrices(document: Document, node: int, world: Floats) -> Floats:
     """One matrix (n, 4, 4) for each copy of its mesh that a node shows."""
-    attributes = extension(node, "EXT_mesh_gpu_instancing").get("attributes")
+    attributes = _instancing(document, node)
     if not attributes:
         return world[None]
-    count = instance_count(document, node)
-    defaults = {"TRANSLATION": (0, 0, 0), "ROTATION": (0, 0, 0, 1), "SCALE": (1, 1, 1)}
     parts = [
-        document.accessor(attributes[name], len(default))
-        if name in attributes
-        else np.tile(default, (count, 1))
-        for name, default in defaults.items()
+        document.accessor(attributes[name.upper()], len(default))
+        if name.upper() in attributes
+        else np.tile(default, (instance_count(document, node), 1))
+        for name, default in _AT_REST.items()
     ]
     return world @ _compose(*parts)
-
-
-def viewpoint_of(document: Document, node: Json, world: Floats) -> Viewpoint | None:
-    """A node's camera, if it has a perspective one."""
-    if "camera" not in node:
-        return None
-    lens = document.item("cameras", node["camera"]).get("perspective")
-    if lens is None:
-        return None
-    half_width = math.tan(lens["yfov"] / 2) * (lens.get("aspectRatio") or _ASSUMED_ASPECT)
-    eye, backward = world[:3, 3], world[:3, 2]
-    target = eye - backward / np.linalg.norm(backward)
-    fov = math.degrees(2 * math.atan(half_width))
-    return Viewpoint(tuple(eye), tuple(target), tuple(world[:3, 1]), fov)
-
-
-def light_of(document: Document, node: Json, world: Floats) -> Light | None:
-    """A node's light. Candelas and lux need no factor beside emission in cd/m²."""
-    reference = extension(node, "KHR_lights_punctual")
-    if not reference:
-        return None
-    lights = extension(document.root, "KHR_lights_punctual")
-    light = document.item("lights", reference["light"], within=lights)
-    power = tuple(np.array(light.get("color", (1, 1, 1)), float) * light.get("intensity", 1))
-    position, direction = tuple(world[:3, 3]), tuple(-world[:3, 2])
-    if not any(power):
-        return None
-    if light["type"] == "directional":
-        return SunLight(direction, power)
-    if light["type"] == "point":
-        return PointLight(position, power)
-    if light["type"] == "spot":
-        cone = light.get("spot", {})
-        outer = math.degrees(cone.get("outerConeAngle", math.pi / 4))
-        inner = min(math.degrees(cone.get("innerConeAngle", 0)), outer)
-        return SpotLight(position, direction, power, inner, outer)
-    raise ValueError(f"{quoted(light['type'])} is not a type of light")

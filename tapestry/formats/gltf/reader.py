@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,98 +13,111 @@ from raytracer.scene import Scene
 from tapestry.files.errors import refusal
 from tapestry.formats import limits
 from tapestry.formats.gltf import meshes, nodes
+from tapestry.formats.gltf.container import Json
 from tapestry.formats.gltf.document import Document
+from tapestry.formats.gltf.fixtures import first_viewpoint, lights_of
 from tapestry.formats.gltf.materials import Materials
 from tapestry.formats.gltf.meshes import Part
+from tapestry.formats.gltf.primitives import Primitive, claimed_size, surfaces_of
 from tapestry.formats.limits import check_limit
-from tapestry.formats.lines import starts_of
 from tapestry.formats.polygons import finite
+from tapestry.formats.runs import Integers, starts_of
 
-# A mesh, its morph weights and its skin: nodes that agree in these share one reading of it.
-_Shape = tuple[int, tuple[float, ...], int | None]
+
+class _Shape(NamedTuple):
+    """Nodes that agree in their mesh, its morph weights and its skin share one reading of it."""
+
+    mesh: int
+    weights: tuple[float, ...]
+    skin: int | None
+    surfaces: list[Json]
+    nodes: list[int]
 
 
 def read_gltf(path: Path) -> Scene:
     document = Document(path)
-    with document.reading("the scene"):
-        worlds = nodes.world_matrices(document)
-        lights, viewpoint = [], None
-        shown: dict[_Shape, list[int]] = defaultdict(list)
-        for index, world in worlds.items():
-            with document.reading(f"node {index}"):
-                node = document.item("nodes", index)
-                viewpoint = viewpoint or nodes.viewpoint_of(document, node, world)
-                if light := nodes.light_of(document, node, world):
-                    lights.append(light)
-                if "mesh" in node:
-                    mesh = document.item("meshes", node["mesh"])
-                    weights = tuple(node.get("weights") or mesh.get("weights", ()))
-                    shown[node["mesh"], weights, node.get("skin")].append(index)
-        _check_size(document, shown)
-        materials = Materials(document)
-        parts = list(_parts(document, shown, worlds, materials))
+    with document.reading("the scene"), np.errstate(all="ignore"):
+        worlds, visible = nodes.walk(document)
+        shapes = _shapes(document, visible)
+        _check_size(document, shapes)
+        materials = Materials(document, [one for shape in shapes for one in shape.surfaces])
+        parts = list(_parts(document, shapes, worlds, materials))
         sizes = [len(part.triangles) for part in parts]
         if not any(sizes):
-            raise refusal(path, "the scene has no triangles")
-        offsets = starts_of(np.array([len(part.vertices) for part in parts]))
+            has_meshes = any("mesh" in document.item("nodes", index) for index in visible)
+            only = ", only points or lines" if has_meshes and not shapes else ""
+            raise refusal(path, f"the scene has no triangles{only}")
+        offsets = starts_of(np.array([len(part.vertices) for part in parts])).astype(np.int32)
         triangles = [part.triangles + offset for part, offset in zip(parts, offsets, strict=False)]
         return Scene(
             vertices=np.concatenate([part.vertices for part in parts]),
-            triangles=np.concatenate(triangles, dtype=np.int32),
+            triangles=np.concatenate(triangles),
             normals=_joined([part.normals for part in parts], offsets, (0, 0, 0)),
             uvs=_joined([part.uvs for part in parts], offsets, (0, 0)),
             colors=_joined([part.colors for part in parts], offsets, (1, 1, 1)),
             materials=materials.used,
-            material_indices=np.repeat([part.material for part in parts], sizes),
-            lights=lights,
-            viewpoint=viewpoint,
+            material_indices=np.repeat(np.array([part.material for part in parts], "i4"), sizes),
+            lights=lights_of(document, {index: worlds[index] for index in visible}),
+            viewpoint=first_viewpoint(document, worlds),
         )
 
 
-def _check_size(document: Document, shown: dict[_Shape, list[int]]) -> None:
+def _shapes(document: Document, visible: list[int]) -> list[_Shape]:
+    shown: dict[tuple[int, tuple[float, ...], int | None], list[int]] = defaultdict(list)
+    for index in visible:
+        if "mesh" in (node := document.item("nodes", index)):
+            with document.reading(f"node {index}"):
+                mesh = document.item("meshes", node["mesh"])
+                weights = tuple(node.get("weights") or mesh.get("weights", ()))
+                shown[node["mesh"], weights, node.get("skin")].append(index)
+    shapes = []
+    for key, indices in shown.items():
+        with document.reading(f"mesh {key[0]}"):
+            if surfaces := surfaces_of(document.item("meshes", key[0])):
+                shapes.append(_Shape(*key, surfaces, indices))
+    return shapes
+
+
+def _check_size(document: Document, shapes: list[_Shape]) -> None:
     """Refuse from the counts alone, before instancing has taken the memory."""
-    vertices = triangles = 0
-    for (mesh, _, _), indices in shown.items():
-        with document.reading(f"mesh {mesh}"):
-            copies = sum(nodes.instance_count(document, document.item("nodes", n)) for n in indices)
-            check_limit(document.path, copies, limits.MAX_INSTANCES, f"instances of mesh {mesh}")
-            for primitive in meshes.surfaces_of(document.item("meshes", mesh)):
-                vertex_count, triangle_count = meshes.claimed_size(document, primitive)
-                vertices += max(copies, 0) * vertex_count
-                triangles += max(copies, 0) * triangle_count
+    instances = vertices = triangles = 0
+    for shape in shapes:
+        with document.reading(f"mesh {shape.mesh}"):
+            copies = sum(nodes.instance_count(document, index) for index in shape.nodes)
+            instances += copies
+            for surface in shape.surfaces:
+                vertex_count, triangle_count = claimed_size(document, surface)
+                vertices += max(copies, 1) * vertex_count
+                triangles += max(copies, 1) * triangle_count
+    check_limit(document.path, instances, limits.MAX_INSTANCES, "instances")
     check_limit(document.path, triangles, limits.MAX_TRIANGLES, "triangles")
     check_limit(document.path, vertices, limits.MAX_VERTICES, "vertices")
 
 
 def _parts(
-    document: Document,
-    shown: dict[_Shape, list[int]],
-    worlds: dict[int, Floats],
-    materials: Materials,
+    document: Document, shapes: list[_Shape], worlds: dict[int, Floats], materials: Materials
 ) -> Iterator[Part]:
-    for (mesh, weights, skin), indices in shown.items():
-        with document.reading(f"mesh {mesh}"):
-            matrices = np.concatenate(
-                [
-                    nodes.instance_matrices(document, document.item("nodes", n), worlds[n])
-                    for n in indices
-                ]
-            )
-            for primitive in meshes.surfaces_of(document.item("meshes", mesh)):
-                part = meshes.read_part(document, primitive, weights, materials)
-                if skin is not None and "JOINTS_0" in primitive["attributes"]:
-                    yield meshes.skin(document, part, primitive, skin, worlds)
+    for shape in shapes:
+        with document.reading(f"mesh {shape.mesh}"):
+            copies = [nodes.instance_matrices(document, n, worlds[n]) for n in shape.nodes]
+            matrices = np.concatenate(copies)
+            for surface in shape.surfaces:
+                primitive = Primitive(document, surface, shape.weights)
+                part = meshes.read_part(primitive, *materials.slot(surface))
+                if shape.skin is not None and "JOINTS_0" in primitive.attributes:
+                    joints = meshes.joint_matrices(document, shape.skin, worlds)
+                    yield meshes.skin(part, primitive, joints)
                 else:
                     yield meshes.place(part, matrices)
 
 
 def _joined(
-    pieces: list[NDArray[Any] | None], offsets: NDArray[np.int64], default: tuple[float, ...]
-) -> NDArray[np.float32] | None:
+    pieces: list[NDArray[Any] | None], offsets: Integers, default: tuple[float, ...]
+) -> NDArray[Any] | None:
     if all(piece is None for piece in pieces):
         return None
     values = np.full((offsets[-1], len(default)), default, np.float32)
     for piece, offset in zip(pieces, offsets, strict=False):
         if piece is not None:
-            values[offset : offset + len(piece)] = finite(piece)
-    return values
+            values[offset : offset + len(piece)] = piece
+    return finite(values)

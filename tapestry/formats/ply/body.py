@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from raytracer.compiled import kernel
 from tapestry.files.errors import FormatError, quoted, refusal
-from tapestry.formats.lines import Integers, Lines, runs
+from tapestry.formats.lines import Lines
 from tapestry.formats.ply.header import Element, Header
+from tapestry.formats.runs import Integers, runs
 
 
 @dataclass
@@ -37,6 +38,7 @@ def text_tables(lines: Lines, header: Header) -> Iterator[Table]:
             raise _cut_short(lines.path, element)
         yield _text_table(lines, element, first)
         first += element.count
+    lines.warn_if_unread(first)
 
 
 def _text_table(lines: Lines, element: Element, first: int) -> Table:

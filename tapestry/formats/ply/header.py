@@ -81,8 +81,9 @@ def _declare(header: Header, words: list[str]) -> None:
             declared = Property(name, _dtype(header, item_type), count_dtype)
             header.elements[-1].properties.append(declared)
         case ["property", *rest]:
-            item_type, name = rest
-            header.elements[-1].properties.append(Property(name, _dtype(header, item_type)))
+            item_type, _, *_ = rest  # scanners name their own fields freely, spaces and all
+            declared = Property(" ".join(rest[1:]), _dtype(header, item_type))
+            header.elements[-1].properties.append(declared)
 
 
 def _dtype(header: Header, name: str) -> np.dtype[Any]:

@@ -9,19 +9,26 @@ from numpy.typing import NDArray
 
 from raytracer.scene import Material, Texture
 from tapestry.files.errors import refusal
-from tapestry.files.reading import decode, read_bytes
-from tapestry.formats.lines import Integers, Lines, run_of, starts_of
+from tapestry.files.reading import decode
+from tapestry.formats import limits
+from tapestry.formats.downloads import read_model
+from tapestry.formats.limits import check_limit
+from tapestry.formats.lines import Lines
 from tapestry.formats.ply.body import Table, binary_tables, text_tables
 from tapestry.formats.ply.header import Header, parse_header
 from tapestry.formats.polygons import (
     Floats,
     PolygonModel,
+    downward,
     find_bad_corner,
+    finite,
     linear_colors,
+    no_faces,
     plain_material,
     unstrip,
 )
-from tapestry.formats.textures import TextureLoader
+from tapestry.formats.runs import Integers, run_of, starts_of
+from tapestry.formats.textures import load_textures, named_source
 
 _END = re.compile(rb"(?<=[\r\n])[ \t]*end_header[ \t]*", re.IGNORECASE)
 _UV_NAMES = "s t", "u v", "texture_u texture_v", "texture_s texture_t"
@@ -36,13 +43,13 @@ def read_ply(path: Path) -> PolygonModel:
         raise refusal(path, "the header declares no vertices with x, y and z")
     faces = tables.get("face") or tables.get("tristrips")
     if faces is None:
-        return PolygonModel(points, np.zeros(0, np.int64), np.zeros(1, np.int64))
+        raise no_faces(path, len(points))
     corners, counts = _corners(faces, points)
     kept = counts >= 3
-    kept_corners = np.repeat(kept, counts)
+    kept_corners = slice(None) if kept.all() else np.repeat(kept, counts)
 
     def of_vertices(values: Floats | None) -> Floats | None:
-        return None if values is None else values[corners[kept_corners]]
+        return None if values is None else finite(values)[corners[kept_corners]]
 
     colors = of_vertices(_colors(vertices))
     if colors is None and (face_colors := _colors(faces)) is not None:
@@ -51,12 +58,10 @@ def read_ply(path: Path) -> PolygonModel:
     if "texcoord" in faces.lists:
         values, uv_counts = faces.lists["texcoord"]
         mapped = uv_counts == 2 * counts
-        uvs = np.zeros((len(corners), 2))
+        uvs = np.zeros((len(corners), 2), np.float32)
         uvs[np.repeat(mapped, counts)] = values[np.repeat(mapped, uv_counts)].reshape(-1, 2)
         uvs = uvs[kept_corners]
     materials = _materials(path, header, colors is not None) if uvs is not None else ()
-    if any(material.base_color_texture for material in materials):
-        colors = None  # scanners write the same colours twice, and these would multiply
     face_materials = None
     if materials and "texnumber" in faces.scalars:
         numbers = faces.scalars["texnumber"][kept].astype(np.int64)
@@ -66,15 +71,15 @@ def read_ply(path: Path) -> PolygonModel:
         corners[kept_corners],
         starts_of(counts[kept]),
         normals=of_vertices(_columns(vertices, "nx ny nz")),
-        uvs=None if uvs is None else uvs * (1, -1) + (0, 1),
+        uvs=None if uvs is None else downward(uvs),
         colors=colors,
         materials=materials,
         face_materials=face_materials,
-    )
+    ).without_doubled_colors()
 
 
 def _read_tables(path: Path) -> tuple[Header, dict[str, Table]]:
-    data = read_bytes(path)
+    data = read_model(path)
     if not decode(data[:256]).lstrip().lower().startswith("ply"):
         raise refusal(path, "this is not PLY: it does not begin with 'ply'")
     if b"\0" in data[:4]:  # text that was saved again as UTF-16
@@ -84,16 +89,22 @@ def _read_tables(path: Path) -> tuple[Header, dict[str, Table]]:
         raise refusal(path, "the header has no 'end_header' line")
     text = decode(data[: end.end()])
     header = parse_header(path, text)
+    _check_claims(path, header)
     if header.encoding == "ascii":
-        # Empty lines stand in for the header, so that line numbers stay true.
-        tables = text_tables(
-            Lines(path, "\n" * text.count("\n") + decode(data[end.end() :])), header
-        )
+        tables = text_tables(Lines(path, data[end.end() :], text.count("\n") + 1), header)
     else:
         # After a header whose lines end in CR alone, a line feed is already data.
         two_bytes = data[end.end() : end.end() + 2] == b"\r\n" and data[end.start() - 1] == 10
         tables = binary_tables(path, memoryview(data)[end.end() + 1 + two_bytes :], header)
     return header, {table.element.name: table for table in tables if table.element.count}
+
+
+def _check_claims(path: Path, header: Header) -> None:
+    counts = {element.name: element.count for element in header.elements}
+    check_limit(path, counts.get("face", 0), limits.MAX_TRIANGLES, "faces")
+    check_limit(path, counts.get("vertex", 0), limits.MAX_VERTICES, "vertices")
+    if not (counts.get("face") or counts.get("tristrips")):
+        raise no_faces(path, counts.get("vertex", 0))
 
 
 def _corners(faces: Table, points: Floats) -> tuple[Integers, Integers]:
@@ -134,9 +145,10 @@ def _colors(table: Table) -> Floats | None:
 
 
 def _materials(path: Path, header: Header, has_colors: bool) -> tuple[Material, ...]:
-    loader = TextureLoader(path)
-    images = [loader.from_file(name, path.parent) for name in header.textures]
-    return tuple(
-        plain_material(has_colors) if pixels is None else Material(name, (1, 1, 1), Texture(pixels))
-        for name, pixels in zip(header.textures, images, strict=True)
-    )
+    sources = {name: named_source(name, path.parent) for name in header.textures}
+    materials = {
+        name: Material(name, (1, 1, 1), Texture(pixels))
+        for name, pixels in load_textures(path, sources).items()
+        if pixels is not None
+    }
+    return tuple(materials.get(name, plain_material(has_colors)) for name in header.textures)

@@ -11,14 +11,13 @@ import numpy as np
 
 from raytracer.scene import Material, PointLight, Scene, SpotLight, SunLight, Texture, Viewpoint
 from tapestry.files.errors import refusal
+from tapestry.formats.gltf.container import Json
+from tapestry.formats.gltf.fixtures import ASSUMED_ASPECT
 from tapestry.formats.writers import parts
 from tapestry.formats.writers.parts import Array
 
-Json = dict[str, Any]
-
 _FLOAT, _UNSIGNED_INT, _VERTICES, _INDICES = 5126, 5125, 34962, 34963
 _WRAPS = {"repeat": 10497, "clamp": 33071, "mirror": 33648}
-_ASPECT = 16 / 9
 
 
 class _Document:
@@ -180,8 +179,8 @@ def _add_light(document: _Document, light: PointLight | SpotLight | SunLight, nu
 
 
 def _add_camera(document: _Document, view: Viewpoint, size: float) -> None:
-    height = 2 * math.atan(math.tan(math.radians(view.fov) / 2) / _ASPECT)
-    lens = {"yfov": height, "aspectRatio": _ASPECT, "znear": 1e-4 * size or 1e-4}
+    height = 2 * math.atan(math.tan(math.radians(view.fov) / 2) / ASSUMED_ASPECT)
+    lens = {"yfov": height, "aspectRatio": ASSUMED_ASPECT, "znear": 1e-4 * size or 1e-4}
     camera = document.add("cameras", {"type": "perspective", "perspective": lens})
     node = _placed(view.eye, np.subtract(view.target, view.eye), np.array(view.up))
     document.add("nodes", node | {"camera": camera})

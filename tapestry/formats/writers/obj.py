@@ -49,7 +49,7 @@ def write_obj(stream: BinaryIO, scene: Scene, path: Path) -> None:
 def _names(scene: Scene) -> list[str]:
     names: dict[str, None] = {}
     for number, material in enumerate(scene.materials):
-        name = " ".join(material.name.replace("#", "_").replace("\\", "_").split()) or "material"
+        name = parts.harmless(" ".join(material.name.split())) or "material"
         while name in names:
             name += f"_{number}"
         names[name] = None

@@ -137,12 +137,17 @@ def write_rows(stream: BinaryIO, pattern: str, *columns: Array) -> None:
         stream.write(((pattern + "\n") * len(rows) % tuple(rows.ravel().tolist())).encode())
 
 
+def harmless(name: str) -> str:
+    """A name that cannot end, continue or comment out the line of text that it stands in."""
+    return "".join(c if c.isprintable() and c not in '#\\"' else "_" for c in name)
+
+
 def write_beside(path: Path, ending: str, data: bytes) -> str:
     """Write a file for the mesh at `path` to refer to, and return its name.
 
     A different file of that name may be the original's, so it stays and ours is named apart.
     """
-    stem = re.sub(r"[\s#]|^-", "_", path.stem)
+    stem = re.sub(r" |^-", "_", harmless(path.stem))
     other = path.with_name(stem + ending)
     if other.exists() and not (other.is_file() and other.read_bytes() == data):
         other = path.with_name(f"{stem}_{hashlib.sha256(data).hexdigest()[:8]}{ending}")

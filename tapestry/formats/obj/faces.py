@@ -1,0 +1,76 @@
+"""The `f` statements of an OBJ file."""
+
+import re
+
+import numpy as np
+
+from tapestry.files.errors import FormatError, quoted
+from tapestry.formats import limits
+from tapestry.formats.limits import check_limit
+from tapestry.formats.lines import Lines, parse_numbers
+from tapestry.formats.runs import Integers, run_of, runs, starts_of
+
+VERTEX, UV, NORMAL = range(3)
+
+_CORNER = re.compile(rb"[-+]?\d{1,9}(/([-+]?\d{1,9})?){0,2}")
+_TO_SPACES = bytes.maketrans(b"\t\r\n", b"   ")
+
+
+class Faces:
+    """`indices` (3, c) holds each corner's v/vt/vn as written, and 0 for none."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.lines = lines
+        rows = lines.starting_with("f")
+        counts = lines.word_counts[rows] - 1
+        if len(rows) and rows[-1] == len(lines) - 1 and counts[-1] < 3:
+            raise lines.refusal(rows[-1], "the file ends in the middle of a face")
+        self.rows, counts = rows[counts >= 3], counts[counts >= 3]
+        self.starts = starts_of(counts)
+        triangles = self.starts[-1] - 2 * len(counts)
+        check_limit(lines.path, triangles, limits.MAX_TRIANGLES, "triangles")
+        self.indices = np.zeros((3, self.starts[-1]), np.int32)
+        for first, stop, text in lines.blocks(self.rows, skip=1):
+            begin, end = self.starts[first], self.starts[stop]
+            self.indices[:, begin:end] = self._parse(text, begin).T
+
+    def _parse(self, written: bytes, first_corner: int) -> Integers:
+        text = written.translate(_TO_SPACES).replace(b"//", b"/0/").replace(b"/ ", b"/0 ")
+        letters = np.frombuffer(text, np.uint8)
+        word_ends = np.flatnonzero((letters[:-1] > 32) & (letters[1:] <= 32))
+        slashes = np.searchsorted(np.flatnonzero(letters == ord("/")), word_ends, side="right")
+        widths = np.diff(slashes, prepend=0) + 1
+        values = parse_numbers(text.replace(b"/", b" "), widths.sum(), np.int64)
+        if values is None or widths.max() > 3 or (values.astype(np.int32) != values).any():
+            words = written.split()
+            corner = next((n for n, word in enumerate(words) if not _CORNER.fullmatch(word)), 0)
+            shown = quoted(words[corner].decode(errors="replace"))
+            cause = f"{shown} is not a corner such as 7, 7/2, 7//3 or 7/2/3"
+            raise self.refusal(first_corner + corner, cause)
+        indices = np.zeros((len(widths), 3), np.int32)
+        indices.reshape(-1)[runs(3 * np.arange(len(widths)), widths)] = values
+        return indices
+
+    def resolve(self, column: int, defining_rows: Integers, thing: str) -> Integers:
+        """Indices from 0 for one column, with −1 where a corner has no such attribute."""
+        written = self.indices[column]
+        indices = written - 1
+        if written.min(initial=0) < 0:
+            so_far = np.repeat(np.searchsorted(defining_rows, self.rows), np.diff(self.starts))
+            indices = np.where(written < 0, written + so_far, indices)
+        wrong = (indices < 0) | (indices >= len(defining_rows))
+        if column != VERTEX:
+            wrong &= written != 0
+        if wrong.any():
+            corner = int(wrong.argmax())
+            known = so_far[corner] if written[corner] < 0 else len(defining_rows)
+            cause = f"a face uses {thing} {written[corner]}, but there are {known}, numbered from 1"
+            raise self.refusal(corner, cause)
+        return indices
+
+    def under(self, statement_rows: Integers) -> Integers:
+        """For each face, how many of those statements precede it."""
+        return np.searchsorted(statement_rows, self.rows)
+
+    def refusal(self, corner: int, cause: str) -> FormatError:
+        return self.lines.refusal(self.rows[run_of(self.starts, corner)], cause)
