@@ -22,6 +22,10 @@ from tapestry.samplers.mitsuba.vector_hits import VectorProber
 from tapestry.samplers.mitsuba.vector_paths import VectorPaths
 from tapestry.samplers.protocol import Samples, joined
 
+# Each call to a kernel first visits every plugin while it holds the GIL: about 0.1 ms for a shape
+# with its material. Beyond this many, that outweighs what LLVM saves on a batch for the window.
+_MOST_SHAPES_FOR_LLVM = 150
+
 
 class Engine:
     """`outline` is the scene again, or a scalar copy that answers without waiting for a kernel."""
@@ -49,10 +53,9 @@ class Engine:
         method = ScalarPaths if _is_scalar(variant.name) else VectorPaths
         self._paths = method(scene, variant.name, integrator, medium, paths)
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="mitsuba")
-        # Compile now, while the user expects to wait.
-        self.trace(
-            np.tile(self.bounds[1], (4, 1)), np.eye(3)[[0, 1, 2, 0]], np.random.default_rng(0)
-        )
+        # Compile now, while the user expects to wait. Dr.Jit records the first two calls.
+        for seed in range(2):
+            self.trace(self.bounds[1:], np.eye(3)[:1], np.random.default_rng(seed))
 
     def trace(self, origins: Floats, directions: Floats, random: np.random.Generator) -> Samples:
         origins, skipped = self._cut(origins, directions)
@@ -101,9 +104,13 @@ def engine_for_file(
     runtime.start(variant)
     first = variant.name if _is_scalar(variant.name) else SCALAR
     outline, warnings = load_scene(references, parameters, first)
-    scene = (
-        outline if first == variant.name else load_scene(references, parameters, variant.name)[0]
-    )
+    shapes = len(outline.shapes())
+    if requested is None and variant.name.startswith("llvm") and shapes > _MOST_SHAPES_FOR_LLVM:
+        reason = f"with {shapes:,} shapes, {variant.name} is faster only for large batches"
+        variant = Variant(SCALAR, reason)
+    scene = outline
+    if variant.name != first:
+        scene, _ = load_scene(references, parameters, variant.name)
     engine = Engine(variant, scene, outline, scene.integrator(), paths)
     engine.warnings[:0] = warnings
     return engine

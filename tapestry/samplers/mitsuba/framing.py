@@ -13,6 +13,7 @@ from tapestry.samplers.mitsuba import runtime
 
 _PARALLEL_FOV = 5.0  # degrees, of the distant pinhole that stands in for an orthographic camera
 _SURVEY_SIDE = 32  # rays
+_CLIPS = ("near_clip", "far_clip")
 Distances = Callable[[Floats, Floats], Floats]
 
 
@@ -79,9 +80,6 @@ def frame(sensor: Any, bounds: Floats, distances: Distances) -> Framing:
     )
     framing.viewpoint = Viewpoint(eye, target, up, min(max(fov, 0.01), 179.0))
     return framing
-
-
-_CLIPS = ("near_clip", "far_clip")
 
 
 def _losses(sensor: Any, values: Any) -> list[str]:

@@ -1,6 +1,5 @@
 """Load a scene file with Mitsuba's parser, amended on the way for tracing single rays."""
 
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -35,7 +34,8 @@ def load_scene(
             parser.transform_merge_meshes(config, state)
             return parser.instantiate(config, state), warnings
         except (RuntimeError, UnicodeDecodeError) as error:
-            raise refusal(path, _cause(error, state_of=references)) from None
+            cause = runtime.plain(error).replace(str(path.absolute()), path.name)
+            raise refusal(path, f"Mitsuba cannot load it: {cause}") from None
 
 
 @contextmanager
@@ -57,7 +57,12 @@ def _amend_plugins(state: Any, references: References) -> None:
     kinds = runtime.common().ObjectType
     for node in _nodes(state):
         if node.type == kinds.Film:
-            _replace(node, "hdrfilm", _options(node, _FILM_SHAPE))
+            filters = {
+                name: link
+                for name, link in _links(node).items()
+                if state.nodes[link.index()].type == kinds.ReconstructionFilter
+            }
+            _replace(node, "hdrfilm", _options(node, _FILM_SHAPE) | filters)
         elif node.type == kinds.Sampler:
             _replace(node, "independent", {})
         elif node.type == kinds.ReconstructionFilter:
@@ -101,10 +106,13 @@ def _nodes(state: Any) -> Iterator[Any]:
 
 
 def _child(state: Any, node: Any, kind: Any) -> Any:
-    reference = runtime.common().Properties.ResolvedReference
-    links = [value for _, value in node.props.items() if isinstance(value, reference)]
-    children = (state.nodes[link.index()] for link in links)
+    children = (state.nodes[link.index()] for link in _links(node).values())
     return next((child for child in children if child.type == kind), None)
+
+
+def _links(node: Any) -> dict[str, Any]:
+    reference = runtime.common().Properties.ResolvedReference
+    return {name: value for name, value in node.props.items() if isinstance(value, reference)}
 
 
 def _options(node: Any, names: set[str] | None = None) -> dict[str, Any]:
@@ -120,8 +128,3 @@ def _replace(node: Any, plugin: str, options: Mapping[str, Any]) -> None:
     for name, value in options.items():
         properties[name] = value
     node.props = properties
-
-
-def _cause(error: Exception, state_of: References) -> str:
-    cause = runtime.plain(error).replace(str(state_of.scene.absolute()), state_of.scene.name)
-    return "Mitsuba cannot load it: " + re.sub(r"\s+", " ", cause)

@@ -26,7 +26,7 @@ def start(variant: Variant) -> None:
     with _lock, _llvm_from(variant):
         import mitsuba
 
-        if tuple(map(int, mitsuba.__version__.split(".")[:2])) < _OLDEST:
+        if tuple(map(int, str(mitsuba.__version__).split(".")[:2])) < _OLDEST:
             raise ImportError(
                 f"Mitsuba {mitsuba.__version__} is too old: pip install --upgrade mitsuba"
             )

@@ -34,6 +34,9 @@ class MitsubaSampler:
     Every call draws fresh random numbers. Any thread may call it.
     """
 
+    _references: References | None = None  # of a scene file
+    _folder: TemporaryDirectory[str] | None = None  # that holds the files of an unpickled scene
+
     def __init__(
         self,
         scene: str | os.PathLike[str] | Any,
@@ -65,8 +68,6 @@ class MitsubaSampler:
         self._random = np.random.default_rng(whole_number(seed, "seed", 0))
         self._requested = variant
         self._parameters = {name: _spelled(value) for name, value in parameters.items()}
-        self._references: References | None = None
-        self._folder: TemporaryDirectory[str] | None = None
         self._tracing = threading.Lock()
 
     def _open(self, references: References) -> list[str]:

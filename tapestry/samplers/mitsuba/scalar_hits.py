@@ -12,13 +12,19 @@ from tapestry.geometry.arrays import Floats
 from tapestry.samplers.mitsuba import runtime
 from tapestry.samplers.mitsuba.surfaces import (
     CLEAR,
+    LUMINANCE,
+    RGB_WAVELENGTHS,
     Hits,
     lobe_samples,
     moving_and_fixed,
 )
 
 _COSINES = (0.1, 0.3, 0.5, 0.7, 0.9)  # the middles of five equal ranges
-_MISS = (np.inf, *[0.0] * 12)
+_MISS = (np.inf, *[0.0] * 13)
+_RAYS_A_LIST = 2048  # Python's floats are large, and should stay in the processor's cache
+# For each cosine, the reflectance that moves with the eye, and that which does not per unit albedo.
+_Reflectances = list[tuple[float, float]]
+_FIXED: _Reflectances = [(0.0, 1.0)] * len(_COSINES)
 
 
 class _Finish(NamedTuple):
@@ -29,52 +35,55 @@ class _Finish(NamedTuple):
     hidden: bool
     perforated: bool
     misty: bool
-    reflectances: list[tuple[float, float]]  # moving, and fixed for each unit of albedo; by cosine
+    reflectances: _Reflectances
 
 
 class ScalarProber:
-    """Any thread may call it. The scene must be in an RGB variant for albedo and gloss."""
+    """Any thread may call it."""
 
     def __init__(self, scene: Any, variant: str, hide_emitters: bool) -> None:
         self._scene, self._hide_emitters = scene, hide_emitters
         self._classes = runtime.classes(variant)
         self._finishes: dict[Any, _Finish] = {}
-        self._reflectances: dict[Any, list[tuple[float, float]]] = {}
+        self._reflectances: dict[Any, _Reflectances] = {}
 
     def __call__(self, origins: Floats, directions: Floats) -> Hits:
+        rays, table = np.hstack([origins, directions]), np.empty((len(origins), len(_MISS)))
+        for start in range(0, len(rays), _RAYS_A_LIST):
+            run = slice(start, start + _RAYS_A_LIST)
+            table[run].ravel()[:] = self._look(rays[run].tolist())
+        distance, front, normal = table[:, 0], table[:, 1:4], table[:, 4:7]
+        albedo, (moving, fixed, hole, misty) = table[:, 7:10].clip(0, 1), table[:, 10:].T
+        gloss = moving / (moving + fixed * (albedo @ LUMINANCE) + 1e-30)
+        return Hits(distance, front, normal, albedo, gloss, hole > 0, misty > 0)
+
+    def _look(self, rays: list[list[float]]) -> list[float]:
         ray = self._classes.Ray3f([0, 0, 0], [0, 0, 1])
         if self._classes.is_spectral:
-            ray.wavelengths = [610, 550, 465, 550]  # stand-ins for red, green and blue
-        # Writing into one ray takes a third of the time of making a new one.
-        start, way, intersect, finishes = ray.o, ray.d, self._scene.ray_intersect, self._finishes
+            ray.wavelengths = RGB_WAVELENGTHS
+        polarized = self._classes.is_polarized
         green, blue = (0, 0) if self._classes.is_monochromatic else (1, 2)
+        start, way, intersect, known = ray.o, ray.d, self._scene.ray_intersect, self._finishes.get
         rows: list[float] = []
-        for start[0], start[1], start[2], way[0], way[1], way[2] in np.hstack(  # noqa: B007
-            [origins, directions]
-        ).tolist():
+        for numbers in rays:
+            # Writing into one ray takes a third of the time of making a new one.
+            start[0], start[1], start[2], way[0], way[1], way[2] = numbers
             hit = intersect(ray)
             if (shape := hit.shape) is None:
                 rows += _MISS
                 continue
-            bsdf, matte, hole, perforated, misty, reflectances = finishes.get(shape) or self._study(
-                hit
-            )
+            bsdf, matte, hole, perforated, misty, reflectances = known(shape) or self._study(hit)
             r = g = b = 1.0
             if matte:
                 albedo = bsdf.eval_diffuse_reflectance(hit)
+                albedo = albedo[0][0] if polarized else albedo
                 r, g, b = albedo[0], albedo[green], albedo[blue]
             if perforated and not hole:
                 hole = self._intensity(bsdf.eval_null_transmission(hit)) > CLEAR
-            moving, fixed = reflectances[
-                int(4.99 * abs(hit.wi[2])) if hit.wi[2] == hit.wi[2] else 0
-            ]
-            gloss = moving / (moving + fixed * (0.2126 * r + 0.7152 * g + 0.0722 * b) + 1e-30)
-            n, s = hit.n, hit.sh_frame.n
-            rows += (hit.t, n[0], n[1], n[2], s[0], s[1], s[2], r, g, b, gloss, hole, misty)
-        table = np.array(rows).reshape(-1, len(_MISS))
-        distance, front, normal, albedos = table[:, 0], table[:, 1:4], table[:, 4:7], table[:, 7:10]
-        holes, mists = table[:, 11] > 0, table[:, 12] > 0
-        return Hits(distance, front, normal, albedos.clip(0, 1), table[:, 10], holes, mists)
+            n, s, cosine = hit.n, hit.sh_frame.n, abs(hit.wi[2])
+            moving, fixed = reflectances[int(len(_COSINES) * cosine) if cosine < 1 else -1]
+            rows += (hit.t, n[0], n[1], n[2], s[0], s[1], s[2], r, g, b, moving, fixed, hole, misty)
+        return rows
 
     def _study(self, hit: Any) -> _Finish:
         flags, shape, bsdf = runtime.common().BSDFFlags, hit.shape, hit.bsdf()
@@ -88,11 +97,13 @@ class ScalarProber:
             hidden=emits and self._hide_emitters,
             perforated=bool(bsdf.flags() & +flags.Null),
             misty=shape.is_medium_transition(),
-            reflectances=[(0.0, 1.0)] * len(_COSINES) if emits else self._reflectances[bsdf],
+            reflectances=_FIXED if emits else self._reflectances[bsdf],
         )
         return finish
 
-    def _measure(self, bsdf: Any, hit: Any, matte: bool) -> list[tuple[float, float]]:
+    def _measure(self, bsdf: Any, hit: Any, matte: bool) -> _Reflectances:
+        if matte and self._intensity(bsdf.eval_null_transmission(hit)) > CLEAR:
+            return _FIXED  # a hole in a mask, which says nothing about its solid part
         context, place = runtime.common().BSDFContext(), self._classes.SurfaceInteraction3f(hit)
         numbers, samples = lobe_samples().tolist(), []
         for cosine in _COSINES:
@@ -109,6 +120,6 @@ class ScalarProber:
         return list(zip(moving.tolist(), fixed.tolist(), strict=True))
 
     def _intensity(self, spectrum: Any) -> float:
-        if self._classes.is_polarized and spectrum.ndim > 1:
-            spectrum = spectrum[0][0]
+        if spectrum.ndim > 1:
+            spectrum = spectrum[0][0]  # of a Mueller matrix
         return sum(spectrum) / len(spectrum)

@@ -12,6 +12,7 @@ _MOST_LAYERS = 64
 _ROUGH_GLOSS = 0.8  # a rough highlight moves with the eye less than a mirror image
 CLEAR = 0.999  # a surface that lets this much through unchanged is a hole
 LOBE_SAMPLES = 16
+RGB_WAVELENGTHS = [610, 550, 465, 550]  # nm; where a spectral variant is asked for an albedo
 
 
 class Hits(NamedTuple):
@@ -69,8 +70,7 @@ def moving_and_fixed(weights: Floats, lobes: Floats) -> tuple[Floats, Floats]:
     Mitsuba's materials have no parameters in common, so sampling is the one way to ask them all.
     """
     flags, lobes = runtime.common().BSDFFlags, lobes.astype(np.int64)
-    shares = np.select(
-        [lobes & +flags.Diffuse > 0, lobes & +flags.Glossy > 0], [0, _ROUGH_GLOSS], 1
-    )
+    diffuse, rough = lobes & +flags.Diffuse > 0, lobes & +flags.Glossy > 0
+    shares = np.select([diffuse, rough], [0, _ROUGH_GLOSS], 1)
     weights = np.nan_to_num(weights, posinf=0.0).clip(0)
     return (weights * shares).mean(axis=-1), (weights * (1 - shares)).mean(axis=-1)

@@ -72,8 +72,7 @@ def _llvm_or_scalar() -> Variant:
             trouble = f"a test render with LLVM {' and '.join(aborting)} failed"
         remedy = f"LLVM 19 would enable the vectorised variant ({llvm_install_hint()})"
         return Variant(SCALAR, f"{trouble}; {remedy}")
-    # A process keeps the LLVM that it found when Dr.Jit was first imported.
-    if "drjit" in sys.modules and sys.modules["drjit"].detail.llvm_version()[0] != last.llvm:
+    if _loaded_llvm() not in (None, last.llvm):
         setting = f"{LLVM_VARIABLE}={last.library}" if last.library else LLVM_VARIABLE
         return Variant(
             SCALAR,
@@ -81,6 +80,15 @@ def _llvm_or_scalar() -> Variant:
             f"setting {setting} before that would enable the vectorised variant",
         )
     return Variant(_RGB["llvm"], f"a test render with LLVM {last.llvm} succeeded", last.library)
+
+
+def _loaded_llvm() -> int | None:
+    """A process keeps the LLVM that it found when Dr.Jit was first imported."""
+    if "drjit" not in sys.modules:
+        return None
+    import drjit  # another thread may be in the middle of that import
+
+    return drjit.detail.llvm_version()[0]
 
 
 def _llvm_trials() -> list[Trial]:
