@@ -75,7 +75,7 @@ def main():
     parser.add_argument("--opengl", action="store_true", help="draw as on a graphics card")
     options = parser.parse_args()
 
-    stage = open_stage(options, 4)
+    stage = open_stage(options)
     sampler = Throttled(stage.sampler)
     settings = Settings(
         "benchmark", stage.camera.size, delaunay=options.delaunay, max_samples=options.samples

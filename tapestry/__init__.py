@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from tapestry.display.camera import Camera
     from tapestry.display.tone import tone_map
     from tapestry.display.walkthrough import Walkthrough
+    from tapestry.display.wide_camera import WideCamera
     from tapestry.mesh.engine import MoveStats
     from tapestry.mesh.limits import Limits
     from tapestry.mesh.snapshot import Snapshot
@@ -33,6 +34,7 @@ __all__ = [
     "Tapestry",
     "Violation",
     "Walkthrough",
+    "WideCamera",
     "open_window",
     "tone_map",
 ]
@@ -52,6 +54,7 @@ _HOMES = {
     "Tapestry": "mesh.tapestry",
     "Violation": "mesh.validator",
     "Walkthrough": "display.walkthrough",
+    "WideCamera": "display.wide_camera",
     "open_window": "viewer.launch",
     "tone_map": "display.tone",
 }

@@ -12,7 +12,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
-_COMMANDS = ("walk", "render", "replay", "repair")
+from tapestry.cli.radiance_flags import sort_flags
+
+_COMMANDS = ("walk", "render", "replay", "export", "repair")
 _INTERRUPTED = 130  # what a shell reports for Ctrl-C
 
 
@@ -22,6 +24,21 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **settings)
         # Before Python 3.13, argparse takes -1e3 for a flag.
         self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        if self.get_default("rtrace") is None:
+            return super().parse_known_args(args, namespace)
+        try:
+            ours, view_flags, rtrace = sort_flags(args or [], self._takes_value)
+        except ValueError as error:
+            self.exit(1, f"tapestry: {error}\n")
+        options, unknown = super().parse_known_args(ours, namespace)
+        options.view_flags, options.rtrace = view_flags, rtrace
+        return options, unknown
+
+    def _takes_value(self, flag: str) -> bool | None:
+        action = self._option_string_actions.get(flag)
+        return None if action is None else action.nargs != 0
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from PIL import Image
 
+from tapestry.display.label import Label
 from tapestry.display.tone import auto_exposure, tone_map
-from tapestry.display.walkthrough import Walkthrough
+from tapestry.display.walkthrough import Walkthrough, weaver_of
 from tapestry.files.writing import check_writable, replacing
 from tapestry.formats import write_image
+from tapestry.formats.headers import picture_header
 from tapestry.geometry.arrays import Bytes, Floats32
 
 _ANIMATIONS, _STILLS = (".gif", ".webp"), (".png", ".exr", ".hdr")
@@ -32,7 +34,8 @@ class Film:
         if self._suffix in _STILLS:
             image = walk.render()
             pixels = self._toned(image, 1) if self._suffix == ".png" else image
-            write_image(self._numbered(self._count), pixels)
+            header = picture_header(walk.camera, weaver_of(walk).label or Label(), walk.rays_traced)
+            write_image(self._numbered(self._count), pixels, header)
         elif self._count % _EVERY == 1:
             self._reel.append(io.BytesIO())
             picture = Image.fromarray(self._toned(walk.render(), _EVERY))

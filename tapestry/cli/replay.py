@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import argparse
 import json
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tapestry.cli.options import add_mesh_options, add_scene_options, at_least
+from tapestry.cli.options import Usual, add_mesh_options, add_scene_options, at_least
 
 if TYPE_CHECKING:
     from tapestry.cli.film import Film
     from tapestry.cli.report import Frame
-    from tapestry.cli.staging import SceneStage
+    from tapestry.display.bearings import Distances
     from tapestry.display.camera import Camera
     from tapestry.formats import Pose
+    from tapestry.geometry.arrays import Floats
+    from tapestry.viewer.stage import Stage
 
-_PATHS = 16
+_USUAL = Usual(size=(640, 360), quality="direct", preset="low", moves=True)
+_RAYS = 1000
 _FRAMES = 300  # of a walk that is made from the view
 _FIRST_FRAME = 10  # times the rays of any other, so that the walk starts with a picture
 
@@ -38,9 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--rays",
         type=at_least(0),
-        default=1000,
         metavar="N",
-        help=f"for each frame (default: 1000); the first gets {_FIRST_FRAME} times as many",
+        help=f"for each frame (default: {_RAYS}); the first gets {_FIRST_FRAME} times as many",
     )
     add("--check", action="store_true", help="test every guarantee after every frame")
     add("--json", action="store_true", help="print the report as JSON")
@@ -52,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a .gif or .webp animation, or numbered .png, .exr or .hdr frames",
     )
     add("--plot", type=Path, metavar="FILE", help="a .png, .svg or .pdf plot of the statistics")
-    add_scene_options(parser, quality="direct", size="640x360")
+    add_scene_options(parser, _USUAL)
     add_mesh_options(parser, most="no limit").add_argument(
         "--sweep",
         choices=["auto", "never", "always"],
@@ -71,8 +74,8 @@ def run(options: argparse.Namespace) -> int:
     if options.plot:
         report.check_plot_path(options.plot)
     poses = _given_path(options)
-    with compilation_notices():
-        stage = open_stage(options, _PATHS, poses[0] if poses else None)
+    first = poses[0] if poses else None
+    with compilation_notices(), closing(open_stage(options, first)) as stage:
         frames, violations = _follow(options, stage, _cameras(options, stage, poses), film)
 
     summary = report.summarize(options, frames, violations)
@@ -88,27 +91,26 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _given_path(options: argparse.Namespace) -> list[Pose] | None:
+    from tapestry.cli.framing import has_view_flags
     from tapestry.formats import builtin_path, builtin_scenes, read_path
 
-    has_view = options.eye or options.target or options.view
+    has_view = has_view_flags(options)
     if options.path and has_view:
-        raise ValueError("--path gives the views, so it does not go with --eye, --target or --view")
+        raise ValueError("--path gives the views, so it does not go with --eye or other view flags")
     if options.path:
         return read_path(options.path)[: options.frames]
-    if options.scene in builtin_scenes() and not has_view:
+    if options.scene in builtin_scenes() and not (has_view or options.sampler or options.resume):
         return builtin_path(options.scene)[: options.frames]
     return None
 
 
-def _cameras(
-    options: argparse.Namespace, stage: SceneStage, poses: list[Pose] | None
-) -> list[Camera]:
+def _cameras(options: argparse.Namespace, stage: Stage, poses: list[Pose] | None) -> list[Camera]:
     from tapestry.display.camera import Camera
     from tapestry.display.first_view import make_walk
 
     first = stage.camera
     if poses is None:
-        return make_walk(first, stage.scale, stage.distances, options.frames or _FRAMES)
+        return make_walk(first, stage.scale, _distances(stage), options.frames or _FRAMES)
     cameras = []
     for number, pose in enumerate(poses, 1):
         up, fov = options.up or pose.up or first.up, options.fov or pose.fov or first.fov
@@ -119,28 +121,46 @@ def _cameras(
     return cameras
 
 
+def _distances(stage: Stage) -> Distances:
+    """What a stroll feels for walls with."""
+    import numpy as np
+
+    from tapestry.mesh.tapestry import engine_of
+    from tapestry.samplers.protocol import checked_fields
+    from tapestry.viewer.frames import MeshCopy
+
+    if stage.distances:
+        return stage.distances
+    if (sampler := stage.sampler) is None:
+        return MeshCopy.of(engine_of(stage.begin().mesh).state).distances
+
+    def traced(origins: Floats, directions: Floats) -> Floats:
+        fields, usable = checked_fields(sampler.trace(origins, directions), len(origins))
+        return np.where(usable, fields["distance"], np.inf)
+
+    return traced
+
+
 def _follow(
-    options: argparse.Namespace, stage: SceneStage, cameras: list[Camera], film: Film | None
+    options: argparse.Namespace, stage: Stage, cameras: list[Camera], film: Film | None
 ) -> tuple[list[Frame], list[str]]:
     """Return what each frame did, up to the first that breaks a guarantee, and what that broke."""
+    from tapestry.cli.keeping import kept
+    from tapestry.cli.pictures import warn_of_dropped
     from tapestry.cli.progress import progress_bar
-    from tapestry.cli.report import TimedSampler, timed_step
-    from tapestry.display.walkthrough import Walkthrough
+    from tapestry.cli.report import Stopwatch
 
-    walk = Walkthrough(
-        TimedSampler(stage.sampler),
-        cameras[0],
-        delaunay=options.delaunay,
-        sweep=options.sweep,
-        max_samples=options.max_samples,
-    )
-    frames = []
-    with progress_bar(len(cameras), "frames") as bar:
+    walk = stage.begin(options.delaunay, options.sweep, options.max_samples)
+    rays, stopwatch = _RAYS if options.rays is None else options.rays, Stopwatch(walk)
+    frames, violations = [], []
+    with kept(walk, stage.save_to) as after_step, progress_bar(len(cameras), "frames") as bar:
         for number, camera in enumerate(cameras):
-            frames.append(timed_step(walk, camera, options.rays * (1 if number else _FIRST_FRAME)))
+            frames.append(stopwatch.step(camera, rays * (1 if number else _FIRST_FRAME)))
+            after_step()
             if film:
                 film.add(walk)
             if options.check and (violations := walk.mesh.validate()):
-                return frames, [str(violation) for violation in violations]
+                break
             bar.update()
-    return frames, []
+    warn_of_dropped(walk.rays_dropped, walk.rays_traced)
+    return frames, [str(violation) for violation in violations]

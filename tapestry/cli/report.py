@@ -4,7 +4,7 @@ import argparse
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -14,20 +14,9 @@ from tapestry.extras import require
 from tapestry.files.writing import check_writable, replacing
 from tapestry.geometry.arrays import Floats
 from tapestry.mesh.engine import MoveStats
-from tapestry.samplers.protocol import Sampler, Samples
+from tapestry.samplers.protocol import Samples
 
 _PARTS = ("move", "trace", "insert")  # of a frame's time; the last includes choosing the rays
-
-
-class TimedSampler:
-    def __init__(self, sampler: Sampler) -> None:
-        self._sampler, self.seconds = sampler, 0.0
-
-    def trace(self, origins: Floats, directions: Floats) -> Samples:
-        started = time.perf_counter()
-        samples = self._sampler.trace(origins, directions)
-        self.seconds += time.perf_counter() - started
-        return samples
 
 
 @dataclass(frozen=True)
@@ -35,6 +24,7 @@ class Frame:
     stats: MoveStats
     moved: bool  # the eye did, and not only the gaze
     rays: int
+    dropped: int  # of those
     seconds: tuple[float, float, float]  # for each of _PARTS
 
     @property
@@ -47,16 +37,35 @@ class Frame:
         return min(self.stats.removed / (self.stats.triangles / 2 + 2), 1.0)
 
 
-def timed_step(walk: Walkthrough, camera: Camera, rays: int) -> Frame:
-    """Step a walkthrough of a `TimedSampler`."""
-    sampler, rays_before = cast(TimedSampler, walk.sampler), walk.rays_traced
-    moved, sampler.seconds = bool((camera.eye != walk.mesh.eye).any()), 0.0
-    started = time.perf_counter()
-    stats = walk.mesh.move_to(camera.eye)
-    arrived = time.perf_counter()
-    walk.step(camera, rays)
-    seconds = arrived - started, sampler.seconds, time.perf_counter() - arrived - sampler.seconds
-    return Frame(stats, moved, walk.rays_traced - rays_before, seconds)
+class Stopwatch:
+    """Stands between a walkthrough and its sampler, to time the parts of a step."""
+
+    def __init__(self, walk: Walkthrough) -> None:
+        self._walk, self._sampler, self._tracing = walk, walk.sampler, 0.0
+        walk.sampler = self if walk.sampler is not None else None
+
+    def trace(self, origins: Floats, directions: Floats) -> Samples:
+        assert self._sampler is not None
+        started = time.perf_counter()
+        samples = self._sampler.trace(origins, directions)
+        self._tracing += time.perf_counter() - started
+        return samples
+
+    def step(self, camera: Camera, rays: int) -> Frame:
+        walk, self._tracing = self._walk, 0.0
+        moved, traced, dropped = (
+            (camera.eye != walk.mesh.eye).any(),
+            walk.rays_traced,
+            walk.rays_dropped,
+        )
+        started = time.perf_counter()
+        stats = walk.mesh.move_to(camera.eye)
+        arrived = time.perf_counter()
+        walk.step(camera, rays)
+        seconds = arrived - started, self._tracing, time.perf_counter() - arrived - self._tracing
+        return Frame(
+            stats, bool(moved), walk.rays_traced - traced, walk.rays_dropped - dropped, seconds
+        )
 
 
 def summarize(
@@ -67,11 +76,12 @@ def summarize(
     removed = float(np.mean([frame.removed for frame in moves]))
     times = 1000 * np.median([frame.seconds for frame in moves], axis=0)
     return {
-        "scene": options.scene,
+        "scene": options.scene if options.scenes or not options.sampler else options.sampler,
         "delaunay": options.delaunay,
         "frames": len(frames),
         "moves": sum(frame.moved for frame in frames),
         "rays": sum(frame.rays for frame in frames),
+        "dropped": sum(frame.dropped for frame in frames),
         "triangles": round(np.mean([frame.stats.triangles for frame in moves])),
         "examined": round(float(np.mean([frame.examined for frame in moves])), 6),
         "removed": round(removed, 6),

@@ -1,83 +1,111 @@
-"""From the shared flags to a sampler and a camera."""
+"""From the shared flags to a sampler, a camera, and a saved walkthrough to go on from."""
+
+from __future__ import annotations
 
 import argparse
-import math
-from dataclasses import dataclass, replace
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raytracer import Scene, Viewpoint
-from tapestry.display.bearings import Distances, Layout, find_scale, find_up, lay_out
-from tapestry.display.camera import Camera
-from tapestry.display.first_view import find_view
-from tapestry.formats import Pose, View, load_scene, read_view
+from tapestry.cli import saving
+from tapestry.cli.framing import Asked, camera_for, has_view_flags, picture_size, read_view_flags
+from tapestry.cli.renderers import Opened, open_renderer
+from tapestry.cli.scene_kinds import kind_of
+from tapestry.display.bearings import find_scale
+from tapestry.display.camera import Camera, placement
+from tapestry.display.first_view import compass, find_view
+from tapestry.display.label import Label
+from tapestry.display.wide_camera import WideCamera
+from tapestry.formats import Pose
 from tapestry.geometry.arrays import Floats
 from tapestry.viewer.stage import Stage
 
-_FOV = 70.0
+if TYPE_CHECKING:
+    from tapestry.display.record import Record
 
 
-@dataclass(frozen=True, eq=False)
-class SceneStage(Stage):
-    distances: Distances
+def open_stage(options: argparse.Namespace, first: Pose | None = None) -> Stage:
+    """`first` is the start of a camera path. The caller must close the stage."""
+    kind = kind_of(options)
+    asked = read_view_flags(options, kind == "radiance", first)
+    if kind == "saved":
+        record = saving.open_to_look(Path(options.scene))
+        scale = options.scale or record.label.scale or 1.0
+        return Stage(None, _resumed(options, asked, record), scale, record.label, record=record)
+
+    saving.check_paths(options)
+    earlier = saving.open_to_resume(options, kind) if options.resume else None
+    up = asked.up if asked.up is not None or earlier is None else earlier.camera.up
+    with ExitStack() as closing:
+        opened = open_renderer(kind, options, up, closing)
+        up = opened.up() if up is None else up
+        is_kept = options.usual.moves or options.save or options.resume
+        has_place = (options.eye and options.target) or asked.pose or opened.pose
+        scale = options.scale or (earlier and earlier.label.scale) or 0.0
+        if not scale and (is_kept or not has_place) and opened.layout and opened.distances:
+            scale = find_scale(opened.layout(), up, opened.distances)
+        scale = scale or 1.0
+        if earlier:
+            camera = _resumed(options, asked, earlier)
+        else:
+            camera = _first_camera(options, asked, opened, up, scale)
+        label = opened.label() if is_kept else Label.of(opened.sampler, digested=False)
+        label = replace(label, scale=scale, flags=saving.flags_of(options, kind))
+        return Stage(
+            opened.sampler,
+            camera,
+            scale,
+            label,
+            opened.distances,
+            earlier,
+            saving.destination(options, earlier, label, camera),
+            tuple(opened.files.values()),
+            closing.pop_all().close,
+        )
 
 
-def open_stage(options: argparse.Namespace, paths: int, first: Pose | None = None) -> SceneStage:
-    """`paths` is the command's default, and `first` the start of a camera path."""
-    view = read_view(options.view) if options.view else None
-    size = picture_size(options, view)
-    scene = load_scene(options.scene)
-    from tapestry.samplers.builtin import SceneSampler
+def _first_camera(
+    options: argparse.Namespace, asked: Asked, opened: Opened, up: Floats, scale: float
+) -> Camera:
+    known = asked.pose or opened.pose
+    eye, target = _place(options, known, keeps_gaze=asked.pose is not None)
+    if eye is None or target is None:
+        if opened.layout and opened.distances:
+            eye, found = find_view(opened.layout(), up, scale, opened.distances, eye)
+        else:
+            eye = np.zeros(3) if eye is None else eye
+            found = eye + compass(up / np.linalg.norm(up))[0]
+        target = found if target is None else target
+    size = picture_size(options, asked.view, opened.size)
+    return camera_for(options, (eye, target, up), asked.view, known.fov if known else None, size)
 
-    if options.repair:
-        from tapestry.repair import close_cracks
 
-        scene = close_cracks(scene)
-    layout, known = lay_out(scene), first or view or scene.viewpoint
-    up = _up(options, scene, layout, first or view)
-    if scene.sky is None:
-        scene = replace(scene, up=tuple(up))  # default lighting comes from above
-    sampler = SceneSampler(scene, options.quality, paths=options.paths or paths, seed=options.seed)
-    distances = sampler.tracer.distances
-    scale = options.scale or find_scale(layout, up, distances)
+def _resumed(options: argparse.Namespace, asked: Asked, record: Record) -> Camera:
+    """The saved camera, as far as no flag says otherwise and this command can use it."""
+    saved, lens = record.camera, options.usual.lens
+    is_wide = isinstance(saved, WideCamera)
+    flagged = has_view_flags(options) or asked.pose or options.up or options.fov or options.size
+    if not flagged and (lens == "any" or (lens == "perspective" and not is_wide)):
+        return saved
+    own = Pose(*placement(saved))
+    eye, target = _place(options, asked.pose or own, keeps_gaze=True)
+    assert eye is not None and target is not None
+    place = eye, target, saved.up if asked.up is None else asked.up
+    size = picture_size(options, asked.view, None if is_wide else saved.size)
+    if isinstance(saved, WideCamera) and lens == "any" and not (asked.view or options.fov):
+        return WideCamera(*place, saved.projection, saved.angles, options.size or saved.size)
+    return camera_for(options, place, asked.view, None if is_wide else saved.fov, size)
 
+
+def _place(
+    options: argparse.Namespace, known: Pose | None, keeps_gaze: bool
+) -> tuple[Floats | None, Floats | None]:
+    """The eye and the target. With `keeps_gaze`, a new eye looks the same way as the known one."""
     eye = options.eye or (known.eye if known else None)
     target = options.target or (known.target if known else None)
-    if options.eye and not options.target and isinstance(known, Pose):
-        target = np.subtract(known.target, known.eye) + options.eye  # a .vf holds a direction
-    if eye is None or target is None:
-        eye, found = find_view(layout, up, scale, distances, None if eye is None else np.array(eye))
-        target = found if target is None else target
-    fov = options.fov or (known and known.fov) or _FOV
-    return SceneStage(sampler, Camera(eye, target, up, fov, size), scale, distances)
-
-
-def picture_size(options: argparse.Namespace, view: View | None) -> tuple[int, int]:
-    """As in Radiance, a view's two angles set the shape, and the size is a box around that."""
-    width, height = options.size or options.default_size
-    if view is None:
-        return width, height
-    across, down = (math.tan(math.radians(angle) / 2) for angle in (view.fov, view.vertical_fov))
-    pixels = min(width / across, height / down)
-    return max(round(pixels * across), 1), max(round(pixels * down), 1)
-
-
-def _up(options: argparse.Namespace, scene: Scene, layout: Layout, pose: Pose | None) -> Floats:
-    if given := options.up or (pose and pose.up):
-        if not any(given):
-            raise ValueError("--up must not be 0 0 0")
-        return np.array(given) / math.hypot(*given)
-    if scene.viewpoint is not None:
-        return _upright(scene.viewpoint, np.array(scene.up))
-    return np.array(scene.up) if scene.sky is not None else find_up(layout)
-
-
-def _upright(viewpoint: Viewpoint, zenith: Floats) -> Floats:
-    """A camera's own up tilts with it. Return the axis that gives the same picture, if any does."""
-    gaze = np.subtract(viewpoint.target, viewpoint.eye)
-    right = np.cross(gaze, viewpoint.up)
-    for axis in (zenith, np.array([0.0, 0.0, 1.0])):
-        level = np.cross(gaze, axis)
-        if level @ right > 0.9999 * np.linalg.norm(level) * np.linalg.norm(right):
-            return axis
-    return np.array(viewpoint.up)
+    if known and keeps_gaze and options.eye and not options.target:
+        target = np.subtract(known.target, known.eye) + options.eye
+    return (None if eye is None else np.array(eye), None if target is None else np.array(target))

@@ -20,14 +20,14 @@ EYE_HEIGHT = 1.6  # metres
 _LEVEL = 0.995  # the cosine within which a triangle counts as level
 _UNITS = np.array([1.0, 1 / 0.0254, 100.0, 1000.0])  # metres, inches, centimetres, millimetres
 _USUAL_HEADROOM = 3.5  # metres
-_LANDMARKS = 1500
+LANDMARKS = 1500
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A scene's triangles of positive area, and where most of its detail lies."""
+    """A scene's surfaces as flat patches, and where most of its detail lies."""
 
-    corners: Floats  # (t, 3, 3)
+    points: Floats  # (t, 3), one on each patch
     normals: Floats  # (t, 3), by winding
     areas: Floats  # (t,), but no more than would cover the core a few times
     landmarks: Floats  # (n, 3)
@@ -48,24 +48,30 @@ def lay_out(scene: Scene) -> Layout:
     corners, areas = corners[real], areas[real]
     # No triangle counts for more than one that is large for this scene.
     weights = np.sqrt(np.minimum(areas, np.quantile(areas, 0.9, method="lower")))
-    landmarks = _scatter(corners, weights)
+    return gather(
+        corners[:, 0], normals[real] / (2 * areas[:, None]), areas, _scatter(corners, weights)
+    )
+
+
+def gather(points: Floats, normals: Floats, areas: Floats, landmarks: Floats) -> Layout:
     reach = np.linalg.norm(landmarks - np.median(landmarks, axis=0), axis=1)
     landmarks = landmarks[reach <= 3 * np.median(reach)]  # the rest are distant scenery
     core = np.quantile(landmarks, [0.01, 0.99], axis=0)
-    normals = normals[real] / (2 * areas[:, None])
-    return Layout(corners, normals, np.minimum(areas, 4 * math.dist(*core) ** 2), landmarks, core)
+    return Layout(points, normals, np.minimum(areas, 4 * math.dist(*core) ** 2), landmarks, core)
 
 
-def find_up(layout: Layout) -> Floats:
-    """Return +Y or +Z, the two that modellers use. +Y wins unless the evidence is against it."""
-    return np.eye(3)[2 if _uprightness(layout, 2) > _uprightness(layout, 1) + 0.1 else 1]
+def find_up(layout: Layout, usual: int = 1) -> Floats:
+    """Return +Y or +Z, the two that modellers use: the `usual` axis, unless evidence is against."""
+    other = 3 - usual
+    is_other = _uprightness(layout, other) > _uprightness(layout, usual) + 0.1
+    return np.eye(3)[other if is_other else usual]
 
 
 def _uprightness(layout: Layout, axis: int) -> float:
     low, high = layout.core[:, axis]
     span = max(high - low, 1e-3 * layout.size)
     level = np.abs(layout.normals[:, axis]) > _LEVEL
-    heights, shares = layout.corners[level, 0, axis], layout.areas[level] / layout.areas.sum()
+    heights, shares = layout.points[level, axis], layout.areas[level] / layout.areas.sum()
     if shares.sum() < 0.03:
         return 0.0  # nothing like a floor
     # Things have floors more often than ceilings, gather near the floor, and are built on zero.
@@ -104,9 +110,9 @@ def find_footholds(layout: Layout, up: Floats, distances: Distances) -> Foothold
 
     tilt = layout.normals @ up
     level = np.flatnonzero(np.abs(tilt) > _LEVEL)
-    level = level[np.argsort(layout.corners[level, 0] @ up)]
+    level = level[np.argsort(layout.points[level] @ up)]
     window = starts @ up - drop + 1e-3 * layout.size * np.array([[-1], [1]])
-    first, last = np.searchsorted(layout.corners[level, 0] @ up, window)
+    first, last = np.searchsorted(layout.points[level] @ up, window)
     total, upturned = (
         np.append(0.0, np.cumsum(layout.areas[level] * share)) for share in (1.0, tilt[level] > 0)
     )
@@ -138,5 +144,5 @@ def find_scale(layout: Layout, up: Floats, distances: Distances) -> float:
 def _scatter(corners: Floats, weights: Floats) -> Floats:
     """Return random points on triangles, always the same ones."""
     random = np.random.default_rng(0)
-    chosen = random.choice(len(corners), _LANDMARKS, p=weights / weights.sum())
-    return np.einsum("nc,ncx->nx", random.dirichlet((1, 1, 1), _LANDMARKS), corners[chosen])
+    chosen = random.choice(len(corners), LANDMARKS, p=weights / weights.sum())
+    return np.einsum("nc,ncx->nx", random.dirichlet((1, 1, 1), LANDMARKS), corners[chosen])

@@ -6,6 +6,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raytracer.checks import Triple
 from tapestry.geometry.arrays import Floats, finite_vector, whole_number
 from tapestry.mesh.limits import SMALLEST_EDGE, Limits
 
@@ -80,8 +81,7 @@ class Camera:
         return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
 
     def _values(self) -> tuple:
-        vectors = (tuple(vector.tolist()) for vector in (self._eye, self._target, self._up))
-        return (*vectors, self._fov, self._size)
+        return (*placement(self), self._fov, self._size)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Camera) and self._values() == other._values()
@@ -91,6 +91,16 @@ class Camera:
 
     def __repr__(self) -> str:
         return "Camera(eye={}, target={}, up={}, fov={}, size={})".format(*self._values())
+
+
+def placement(camera: Camera) -> tuple[Triple, Triple, Triple]:
+    """The eye, the target and up, as plain numbers."""
+    return tuple(camera.eye.tolist()), tuple(camera.target.tolist()), tuple(camera.up.tolist())
+
+
+def check_camera(camera: object) -> None:
+    if not isinstance(camera, Camera):
+        raise TypeError(f"camera must be a tapestry.Camera, not {type(camera).__name__}")
 
 
 def pixel_pitch(camera: Camera) -> float:

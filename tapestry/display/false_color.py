@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from tapestry.display.lettering import PANEL, text_width, write
-from tapestry.display.tone import LUMINANCE
+from tapestry.display.photometry import Photometry
 from tapestry.geometry.arrays import Bytes, Floats, Floats32
 
 # sRGB, at equal steps. Each is lighter than the last, so the order survives grey print and
@@ -65,22 +65,6 @@ def _palette(places: Floats) -> Bytes:
     return (np.stack(channels, axis=-1) + 0.5).astype(np.uint8)
 
 
-def luminance_scale(sampler: object) -> float | None:
-    """Return the cd/m² of a sampler's white (1, 1, 1), or None if it is not calibrated."""
-    factor = getattr(sampler, "luminance_scale", None)
-    if factor is not None and not 0 < factor < math.inf:
-        raise ValueError(f"a sampler's luminance_scale must be positive, not {factor!r}")
-    return None if factor is None else float(factor)
-
-
-def luminance_of(colors: Floats | Floats32, factor: float | None) -> Floats:
-    return colors @ np.array(LUMINANCE) * (factor or 1.0)
-
-
-def unit_name(factor: float | None) -> str:
-    return "relative" if factor is None else "cd/m²"
-
-
 def fit_ramp(luminance: Floats, log: bool) -> Ramp:
     """Return round limits that hold all of a picture but its lamps and deepest shadows."""
     lit = luminance[luminance > 0]
@@ -115,11 +99,11 @@ def legend(ramp: Ramp, captions: Sequence[str], size: int) -> Image.Image:
     return panel
 
 
-def false_color(image: Floats32, ramp: Ramp, factor: float | None, note: Sequence[str]) -> Bytes:
+def false_color(image: Floats32, ramp: Ramp, photometry: Photometry, note: Sequence[str]) -> Bytes:
     """Return a linear picture in false colour, widened by a legend that ends with `note`."""
     height, width = image.shape[:2]
-    key = legend(ramp, ["Luminance", unit_name(factor), *note], max(height // 36, 11))
+    key = legend(ramp, [photometry.quantity, photometry.unit, *note], max(height // 36, 11))
     picture = Image.new("RGB", (width + key.width, max(height, key.height)), PANEL[:3])
-    picture.paste(Image.fromarray(ramp.colors(luminance_of(image, factor))))
+    picture.paste(Image.fromarray(ramp.colors(photometry.measure(image))))
     picture.paste(key.convert("RGB"), (width, 0))
     return np.asarray(picture)

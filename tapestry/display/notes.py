@@ -13,6 +13,15 @@ FRESH = 0.0  # `witness` of a sample traced since the last invalidation
 SLOW_DRIFT = 0.3  # even a matte sample may get hidden, or have a sheen that no one told of
 UNWITNESSED = 2.0  # the longest chord
 
+# The notes that a saved walkthrough keeps, with their type and the shape of a row. Files hold
+# them under these names, so a change here needs a new version of that format.
+LASTING: dict[str, tuple[str, tuple[int, ...]]] = {
+    "seen_from": ("<f8", (3,)),
+    **dict.fromkeys(["seen_along", "traced", "albedo", "normal"], ("<f4", (3,))),
+    **dict.fromkeys(["drift", "suspicion", "surprise", "witness"], ("<f4", ())),
+    **dict.fromkeys(["visits", "variance", "noise", "texture"], ("<f4", ())),
+}
+
 
 class Notes(Struct):
     """One row per vertex slot of the mesh."""

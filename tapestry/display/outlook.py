@@ -6,11 +6,13 @@ import numpy as np
 
 from raytracer.compiled import Struct, array, inline, scalar
 from tapestry.display.camera import Camera, pixel_pitch
+from tapestry.display.wide_camera import WideCamera
 from tapestry.geometry.arrays import Floats
 from tapestry.geometry.vectors import Vector, dot, row, scale, subtract
 
 MARGIN = 0.15  # around the picture, as a share of its half width
 _IN_VIEW, _IN_VIEW_AHEAD, _IN_MARGIN = 0.7, 0.3, 0.05  # weights
+_WIDE_MARGIN = 1.03
 _MOVES_AHEAD = 20
 _MOST_TURN_AHEAD = 0.5  # radians
 
@@ -20,6 +22,9 @@ class Outlook(Struct):
     travel: Floats = array(np.float64, 3)  # one row: from the eye to the eye ahead
     half_width: float = scalar(np.float64)  # of the picture at distance 1
     half_height: float = scalar(np.float64)
+    # A wide view has no picture plane. Its half width and height are angles instead, on a map
+    # that keeps bearings and distances from the gaze, and `widest` is the largest such distance.
+    widest: float = scalar(np.float64)
     exposure: float = scalar(np.float64)
 
     def __init__(self) -> None:
@@ -27,7 +32,10 @@ class Outlook(Struct):
         self._stride, self._turn = np.zeros(3), np.zeros(3)
 
     def follow(self, camera: Camera, previous: Camera) -> None:
-        pitch = pixel_pitch(camera)
+        if isinstance(camera, WideCamera):
+            self._surround(camera)
+            return
+        pitch, self.widest = pixel_pitch(camera), 0.0
         self.half_width, self.half_height = (pitch * side / 2 for side in camera.size)
         forward = camera.axes[2]
         # Only what two moves in a row agree on is carried forward, so a jump predicts nothing.
@@ -44,10 +52,49 @@ class Outlook(Struct):
         self.axes[3:5] = camera.axes[:2] - np.outer(camera.axes[:2] @ ahead, middle)
         self.axes[5] = ahead
 
+    def _surround(self, camera: WideCamera) -> None:
+        x, y = (np.linspace(0, side, 129) for side in camera.size)
+        local = camera.directions(x, y[:, None]).reshape(-1, 3) @ camera.axes.T
+        angles = np.arccos(local[:, 2].clip(-1, 1))
+        bearings = np.arctan2(local[:, 1], local[:, 0])
+        self.half_width, self.half_height, self.widest = (
+            float(np.nanmax(np.abs(angles * share))) * _WIDE_MARGIN
+            for share in (np.cos(bearings), np.sin(bearings), 1.0)
+        )
+        self.axes[:3] = self.axes[3:] = camera.axes
+        self.travel[0] = 0.0
+
     @property
-    def reach(self) -> float:
-        """How far outside the picture, at distance 1, a direction can still matter."""
-        return MARGIN * self.half_width + math.hypot(*(self.axes[5] - self.axes[2]))
+    def cos_view(self) -> float:
+        """The cosine of the largest angle from the gaze within the picture."""
+        if self.widest:
+            return math.cos(min(self.widest, math.pi))
+        return 1 / math.hypot(1, self.half_width, self.half_height)
+
+    def scatter(self, count: int, random: np.random.Generator) -> tuple[Floats, float]:
+        """Return about `count` directions over all that matters, and the solid angle of that."""
+        if self.widest:
+            # Lambert's map, on which equal areas are equal solid angles.
+            radius = math.sqrt(2 - 2 * self.cos_view)
+            flat = _jittered_grid(count, np.full(2, radius), random)
+            flat = flat[np.hypot(*flat.T) <= radius]
+            squared = np.einsum("ij,ij->i", flat, flat)[:, None]
+            local = np.hstack([flat * np.sqrt(1 - squared / 4), 1 - squared / 2])
+            return local @ self.axes[:3], math.pi * radius**2
+        reach = MARGIN * self.half_width + math.hypot(*(self.axes[5] - self.axes[2]))
+        half = np.array([self.half_width, self.half_height]) + reach
+        darts = _jittered_grid(count, half, random) @ self.axes[:2] + self.axes[2]
+        darts /= np.sqrt(np.einsum("ij,ij->i", darts, darts))[:, None]
+        return darts, 4 * math.asin(math.prod(half / np.hypot(1, half)))
+
+
+def _jittered_grid(count: int, half: Floats, random: np.random.Generator) -> Floats:
+    columns = min(math.ceil(math.sqrt(count * half[0] / half[1])), count)
+    lines = math.ceil(count / columns)
+    cells = np.indices((lines, columns))[::-1].transpose(1, 2, 0).astype(float)
+    cells[1::2] = cells[1::2, ::-1]  # back and forth, so that each walk is short
+    cells += random.uniform(0.1, 0.9, cells.shape)
+    return (2 * cells.reshape(-1, 2) / (columns, lines) - 1) * half
 
 
 def _agreed(now: Floats, before: Floats) -> Floats:
@@ -70,9 +117,20 @@ def _outside(outlook: Outlook, local: Vector) -> float:
 
 
 @inline
+def _in_wide_view(outlook: Outlook, local: Vector) -> bool:
+    x, y, z = local
+    aside = math.sqrt(x * x + y * y)
+    angle = math.atan2(aside, z)
+    inside = abs(x) * angle <= outlook.half_width * aside and angle <= outlook.widest
+    return inside and abs(y) * angle <= outlook.half_height * aside
+
+
+@inline
 def importance(outlook: Outlook, direction: Vector, nearness: float) -> float:
     """The worth of a steradian in this direction: the picture area that it covers, now and soon."""
     now = in_frame(outlook, 0, direction)
+    if outlook.widest:
+        return 1.0 if _in_wide_view(outlook, now) else 0.0
     soon = in_frame(outlook, 3, subtract(direction, scale(row(outlook.travel, 0), nearness)))
     outside = _outside(outlook, now)
     weight = _IN_MARGIN * max(1 - outside / MARGIN, 0.0) if outside > 0 else _IN_VIEW

@@ -1,6 +1,5 @@
 """Choose the next batch of rays."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,17 +91,7 @@ class Planner:
     def _throw_darts(self, rays: int) -> tuple[Floats, Floats]:
         """Return about `rays` directions, on a jittered grid over the view, and their gains."""
         state, outlook = self._engine.state, self.survey.outlook
-        half = np.array([outlook.half_width, outlook.half_height]) + outlook.reach
-        wanted = max(rays, _FEWEST_DARTS)
-        columns = min(math.ceil(math.sqrt(wanted * half[0] / half[1])), wanted)
-        lines = math.ceil(wanted / columns)
-        cells = np.indices((lines, columns))[::-1].transpose(1, 2, 0).astype(float)
-        cells[1::2] = cells[1::2, ::-1]  # back and forth, so that each walk is short
-        cells += self._random.uniform(0.1, 0.9, cells.shape)
-        flat = (2 * cells.reshape(-1, 2) / (columns, lines) - 1) * half
-        darts = flat @ outlook.axes[:2] + outlook.axes[2]
-        darts /= np.sqrt(np.einsum("ij,ij->i", darts, darts))[:, None]
-        view = 4 * math.asin(math.prod(half / np.hypot(1, half)))
+        darts, view = outlook.scatter(max(rays, _FEWEST_DARTS), self._random)
         self.survey.largest_area = view / len(darts)
 
         gains, shown = np.empty(len(darts)), np.empty((len(darts), 3))

@@ -10,23 +10,23 @@ import numpy as np
 
 from raytracer.compiled import inline, kernel
 from tapestry.display.camera import Camera, pixel_pitch
-from tapestry.display.cliffs import is_cliff
+from tapestry.display.shading import blend, colors_of, face_cliff, poles_of
+from tapestry.display.wide_camera import WideCamera
 from tapestry.geometry.arrays import Floats, Floats32, unsigned
 from tapestry.geometry.halfedges import eye_of, is_vacant, vertices_of
 from tapestry.geometry.vectors import (
     Vector,
     add,
-    cross,
     dot,
     row,
     scale,
-    squared_distance,
+    set_row,
     subtract,
 )
+from tapestry.mesh.base import far_away
+from tapestry.mesh.locate import locate
 from tapestry.mesh.state import MeshState
 
-# How a cliff is shaded. viewer/shaders.py follows the same rules.
-NEAR_REACH, SHARPNESS = 0.42, 1.2
 _OVERLAP = 1e-6  # of a subpixel; a centre on an edge or a vertex goes to every triangle there
 
 
@@ -34,10 +34,39 @@ def draw(state: MeshState, camera: Camera, subpixels: int) -> Floats32:
     """Return the linear picture, from `subpixels` squared points in each pixel."""
     width, height = camera.size
     seen = np.empty((state.slots, 4))
+    if isinstance(camera, WideCamera):
+        _see(state, np.eye(3), seen)
+        return _look_up_pixels(state, seen, camera, subpixels)
     _see(state, camera.axes * [[1.0], [-1.0], [1.0]], seen)
     sums = np.zeros((height, width, 4), np.float32)
     _draw(state, seen, pixel_pitch(camera) / subpixels, subpixels, sums)
     return sums[..., :3] / sums[..., 3:]
+
+
+def _look_up_pixels(state: MeshState, seen: Floats, camera: Camera, subpixels: int) -> Floats32:
+    """Edges are curves in a wide view, so each point of the picture looks for its triangle."""
+    (width, height), hint = camera.size, state.hint
+    image, far = np.empty((height, width, 3), np.float32), far_away(tuple(state.surface.eye))
+    x, offsets = (np.arange(width * subpixels) + 0.5) / subpixels, np.arange(subpixels) + 0.5
+    for y in range(height):
+        rays = camera.directions(x[:, None], y + offsets / subpixels).reshape(-1, 3)
+        colors = np.zeros_like(rays)
+        _shade_along(state, seen, rays, far, colors)
+        image[y] = colors.reshape(width, -1, 3).mean(axis=1)
+    state.hint = hint  # drawing must not change what later steps do
+    return image
+
+
+@kernel
+def _shade_along(state: MeshState, seen: Floats, rays: Floats, far: float, colors: Floats) -> None:
+    for index in range(len(rays)):
+        ray = row(rays, index)
+        if math.isnan(ray[0]):
+            continue
+        triangle = locate(state, add(eye_of(state.surface), scale(ray, far)))
+        corners, threshold, sharpness = face_cliff(seen, vertices_of(state.surface, triangle))
+        poles, own = poles_of(seen, corners), colors_of(state.colors, corners)
+        set_row(colors, index, blend(ray, poles, own, threshold, sharpness))
 
 
 @kernel
@@ -49,32 +78,6 @@ def _see(state: MeshState, axes: Floats, seen: Floats) -> None:
         for axis in range(3):
             seen[vertex, axis] = dot(row(axes, axis), offset) * nearness
         seen[vertex, 3] = nearness
-
-
-@inline
-def _lone_corner(seen: Floats, corners: tuple[int, int, int]) -> int:
-    """Return which corner a jump in depth parts from the other two, or −1."""
-    lone, widest = -1, 0.0
-    for side in range(3):
-        own, p, q = corners[side], corners[(side + 1) % 3], corners[(side + 2) % 3]
-        other = p if abs(seen[p, 3] - seen[own, 3]) < abs(seen[q, 3] - seen[own, 3]) else q
-        near, far = max(seen[own, 3], seen[other, 3]), min(seen[own, 3], seen[other, 3])
-        if near - far > max(widest, 0.01 * near):
-            chord = math.sqrt(squared_distance(row(seen, own), row(seen, other)))
-            if is_cliff(near, far, chord):
-                lone, widest = side, near - far
-    return lone
-
-
-@inline
-def _near_side_reach(lone: Vector, b: Vector, c: Vector) -> float:
-    """The share of the way across a cliff that gets the nearer side's colour.
-
-    Parallax stretches such a triangle, and all that it uncovers belongs to the far side. The edge
-    along the cliff is not stretched, so it tells how close the samples were.
-    """
-    across = max(squared_distance(lone, b), squared_distance(lone, c))
-    return NEAR_REACH * min(math.sqrt(squared_distance(b, c) / across), 1.0)
 
 
 @inline
@@ -106,16 +109,8 @@ def _draw(state: MeshState, seen: Floats, pitch: float, subpixels: int, sums: Fl
             heights = a[1] / a[2], b[1] / b[2], c[1] / c[2]
             top, bottom = max(min(heights), top), min(max(heights), bottom)
 
-        lone, threshold, sharpness = _lone_corner(seen, corners), 0.5, 1.0
-        if lone >= 0:
-            corners = corners[lone], corners[(lone + 1) % 3], corners[(lone + 2) % 3]
-            a, b, c = row(seen, corners[0]), row(seen, corners[1]), row(seen, corners[2])
-            reach = _near_side_reach(a, b, c)
-            threshold = 1 - reach if seen[corners[0], 3] > seen[corners[1], 3] else reach
-            sharpness = SHARPNESS / reach
-        poles = cross(b, subtract(c, b)), cross(c, subtract(a, c)), cross(a, subtract(b, a))
-        first, second = row(state.colors, corners[0]), row(state.colors, corners[1])
-        third = row(state.colors, corners[2])
+        corners, threshold, sharpness = face_cliff(seen, corners)
+        poles, colors = poles_of(seen, corners), colors_of(state.colors, corners)
 
         for j in range(_ceil(top / pitch + middle_y), _floor(bottom / pitch + middle_y) + 1):
             y, left, right = pitch * (j - middle_y), -edge_x, edge_x
@@ -125,15 +120,7 @@ def _draw(state: MeshState, seen: Floats, pitch: float, subpixels: int, sums: Fl
                 continue
             line = sums[j // subpixels]
             for i in range(_ceil(left / pitch + middle_x), _floor(right / pitch + middle_x) + 1):
-                ray = pitch * (i - middle_x), y, 1.0
-                u, v, w = dot(poles[0], ray), dot(poles[1], ray), dot(poles[2], ray)
-                u, v, w = max(u, 0.0), max(v, 1e-100), max(w, 1e-100)
-                share = u / (u + v + w)
-                share = min(max((share - threshold) * sharpness + 0.5, 0.0), 1.0)
-                rest = (1 - share) / (v + w)
-                color = add(
-                    scale(first, share), add(scale(second, v * rest), scale(third, w * rest))
-                )
+                color = blend((pitch * (i - middle_x), y, 1.0), poles, colors, threshold, sharpness)
                 pixel = line[unsigned(i) // unsigned(subpixels)]
                 pixel[0] += color[0]
                 pixel[1] += color[1]

@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tapestry.geometry.arrays import Bytes, Floats, real_array
+from tapestry.geometry.arrays import Bytes, Floats, Floats32, real_array
 
 LUMINANCE = (0.2126, 0.7152, 0.0722)
 KNEE = 0.6  # exposed values pass unchanged up to here, and approach 1 above
@@ -25,6 +25,15 @@ def auto_exposure(colors: Floats) -> float:
     return float(_MIDDLE_GREY / np.exp(np.log(luminance.clip(bright / 30, bright)).mean()))
 
 
+def compress(linear: Floats, exposure: float) -> Floats32:
+    """Expose colours, and bend their highlights into the range from 0 to 1. They stay linear."""
+    if not isinstance(exposure, Real) or not 0 < exposure < np.inf:
+        raise ValueError(f"exposure must be a positive number, not {exposure!r}")
+    exposed = np.fmin(np.fmax(linear * exposure, 0), 1e6).astype(np.float32)
+    excess = np.maximum(exposed - KNEE, 0)
+    return np.minimum(np.minimum(exposed, KNEE) + excess / (1 + excess / (1 - KNEE)), 1)
+
+
 def tone_map(image: ArrayLike, exposure: float | None = None) -> Bytes:
     """Return a linear (height, width, 3) image as 8-bit sRGB.
 
@@ -33,12 +42,6 @@ def tone_map(image: ArrayLike, exposure: float | None = None) -> Bytes:
     linear = real_array(image, "image")
     if linear.ndim != 3 or linear.shape[2] != 3:
         raise ValueError(f"image must have shape (height, width, 3), not {linear.shape}")
-    if exposure is None:
-        exposure = auto_exposure(linear)
-    elif not isinstance(exposure, Real) or not 0 < exposure < np.inf:
-        raise ValueError(f"exposure must be a positive number, not {exposure!r}")
-    exposed = np.fmin(np.fmax(linear * exposure, 0), 1e6).astype(np.float32)
-    excess = np.maximum(exposed - KNEE, 0)
-    shown = np.minimum(exposed, KNEE) + excess / (1 + excess / (1 - KNEE))
+    shown = compress(linear, auto_exposure(linear) if exposure is None else exposure)
     encoded = np.where(shown < 0.0031308, 12.92 * shown, 1.055 * shown ** (1 / 2.4) - 0.055)
     return (255 * encoded + 0.5).astype(np.uint8)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from tapestry.display.camera import Camera, limits_for
+from tapestry.display.camera import Camera, check_camera, limits_for
 from tapestry.display.raster import draw
 from tapestry.display.weaver import Weaver
 from tapestry.geometry.arrays import Floats32, whole_number
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.tapestry import Delaunay, Sweep, Tapestry
-from tapestry.samplers.protocol import Sampler
+from tapestry.samplers.protocol import Sampler, check_sampler
 
 _SMALLEST_BATCH = 512
 _LARGEST_BATCH = 1 << 16
@@ -18,21 +18,21 @@ class Walkthrough:
     """Keeps the picture of a moving camera as good as a small number of rays allows.
 
     `delaunay`, `sweep` and `max_samples` are those of the mesh, whose limits follow the camera.
+    With None for a sampler it only moves, which suits a saved walkthrough.
     """
 
     def __init__(
         self,
-        sampler: Sampler,
+        sampler: Sampler | None,
         camera: Camera,
         *,
         delaunay: Delaunay = "exact",
         sweep: Sweep = "auto",
         max_samples: int | None = None,
     ) -> None:
-        if not callable(getattr(sampler, "trace", None)):
-            kind = type(sampler).__name__
-            raise TypeError(f"a sampler needs a method trace(origins, directions); {kind} has none")
-        _check_camera(camera)
+        if sampler is not None:
+            check_sampler(sampler)
+        check_camera(camera)
         self.sampler = sampler
         mesh = Tapestry(camera.eye, limits_for(camera), delaunay, sweep, max_samples=max_samples)
         self._weaver = Weaver(mesh, camera)
@@ -62,10 +62,10 @@ class Walkthrough:
 
     def step(self, camera: Camera, rays: int = 1000) -> MoveStats:
         """Move to `camera`, then trace at most `rays` rays. The same calls give the same result."""
-        _check_camera(camera)
+        check_camera(camera)
         rays, weaver = whole_number(rays, "rays", 0), self._weaver
         stats = weaver.follow(camera)
-        while rays and not weaver.converged:
+        while rays and self.sampler is not None and not weaver.converged:
             # In batches, so that a large budget is spent on what the first rays reveal.
             size = min(max(len(self.mesh) // 4, _SMALLEST_BATCH), _LARGEST_BATCH)
             size = -(-rays // -(-rays // size))
@@ -94,6 +94,6 @@ def weaver_of(walk: Walkthrough) -> Weaver:
     return walk._weaver
 
 
-def _check_camera(camera: object) -> None:
-    if not isinstance(camera, Camera):
-        raise TypeError(f"camera must be a tapestry.Camera, not {type(camera).__name__}")
+def check_walkthrough(walk: object) -> None:
+    if not isinstance(walk, Walkthrough):
+        raise TypeError(f"walk must be a tapestry.Walkthrough, not {type(walk).__name__}")

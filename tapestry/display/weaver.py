@@ -1,10 +1,9 @@
 """The loop behind a walkthrough, in its three parts: follow the camera, plan rays, absorb them.
 
 Nothing here traces, so a caller may let other work go on between `plan` and `absorb`, and have
-several batches under way. They must come back in the order in which they were planned.
+several batches under way. They may come back in any order.
 """
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from tapestry.display.absorb import Findings, record_contradictions, record_new, record_visits
 from tapestry.display.camera import Camera, limits_for
 from tapestry.display.denoise import relax
+from tapestry.display.label import Label
 from tapestry.display.noise_meter import NoiseMeter
 from tapestry.display.notes import FRESH, SLOW_DRIFT, UNWITNESSED, Notes
 from tapestry.display.outlook import Outlook
@@ -19,6 +19,7 @@ from tapestry.display.planner import Batch, Planner
 from tapestry.geometry.arrays import Bools, Floats, Ints
 from tapestry.mesh.base import far_away
 from tapestry.mesh.engine import MoveStats
+from tapestry.mesh.limits import Limits
 from tapestry.mesh.state import NO_VERTEX, SAMPLE
 from tapestry.mesh.tapestry import Tapestry, engine_of
 from tapestry.samplers.protocol import Samples, checked_fields
@@ -35,10 +36,13 @@ class Weaver:
         self.mesh, self.camera = mesh, camera
         self.engine = engine_of(mesh)
         self.notes, self.outlook = Notes(self.engine), Outlook()
+        self.label: Label | None = None  # by default, whatever the sampler says when asked
+        self.coarsest: Limits | None = None  # past which the limits do not follow the camera
         self.rays = self.dropped = 0
         self.converged = False  # a search of the whole mesh found no ray worth tracing
         self._planner = Planner(self.engine, self.notes, self.outlook)
         self._meter = NoiseMeter()
+        self._under_way: set[int] = set()  # the numbers of batches
         self._generation = self._noted_until = self._relax_cursor = 0
         self.outlook.follow(camera, camera)
 
@@ -47,31 +51,33 @@ class Weaver:
         if camera != self.camera:
             self.converged = False
         if (camera.fov, camera.size) != (self.camera.fov, self.camera.size):
-            self.mesh.limits = limits_for(camera)
+            limits = limits_for(camera)
+            self.mesh.limits = min(limits, self.coarsest or limits, key=lambda one: one.min_edge)
         outlook = self.outlook
         outlook.follow(camera, self.camera)
         self.camera = camera
         self.engine.gaze = tuple(camera.axes[2].tolist())
-        self.engine.cos_view = 1 / math.hypot(1, outlook.half_width, outlook.half_height)
+        self.engine.cos_view = outlook.cos_view
         return self.mesh.move_to(camera.eye)
 
     def plan(self, rays: int) -> Batch:
-        """Choose at most `rays` rays. Each batch must be absorbed, or else `abandon`ed."""
-        self._adopt_strangers()
+        """Choose at most `rays` rays. A batch with any must be absorbed, or else `abandon`ed."""
+        self.adopt_strangers()
         twins = self._meter.twins_wanted(rays)
         batch = self._planner.plan(rays - twins)
         twins = min(twins, len(batch.directions))
-        settled = self._planner.survey.absorbed == batch.number - 1
-        self.converged = settled and not len(batch.directions)
-        if self.converged:
+        self.converged = not self._under_way and not len(batch.directions)
+        self._under_way.add(batch.number)
+        if not len(batch.directions):
             self.abandon(batch)
         directions = np.concatenate([batch.directions, batch.directions[:twins]])
         return replace(batch, directions=directions, generation=self._generation, twins=twins)
 
     def abandon(self, batch: Batch) -> None:
-        """Let later batches aim where this one and all before it did."""
+        """Let later batches aim where this one did, once all before it are back too."""
         survey = self._planner.survey
-        survey.absorbed = max(survey.absorbed, batch.number)
+        self._under_way.discard(batch.number)
+        survey.absorbed = min(self._under_way, default=survey.number + 1) - 1
 
     def absorb(self, batch: Batch, samples: Samples) -> None:
         """Take in what a batch's rays found. The eye may have moved since it was planned."""
@@ -115,10 +121,16 @@ class Weaver:
         confirmed[rays[same]] = True
         return confirmed
 
+    def take_over(self) -> None:
+        """Accept the samples and notes that have been restored into the mesh as our own."""
+        state = self.engine.state
+        self._noted_until = state.clock
+        self._planner.survey.noisy = bool(self.notes.variance[: state.slots].any())
+
     def invalidate(self) -> None:
         """Mark every sample stale. Each keeps its colour until a ray says otherwise."""
         slots = self.engine.state.slots
-        self._adopt_strangers()
+        self.adopt_strangers()
         self.notes.traced[:slots] = self.engine.state.colors[:slots]
         self.notes.witness[:slots] = UNWITNESSED
         self._generation += 1
@@ -154,7 +166,7 @@ class Weaver:
             self._relax_cursor = (self._relax_cursor + others) % state.slots
             relax(state, self.notes, np.concatenate([first, first, trip]))
 
-    def _adopt_strangers(self) -> None:
+    def adopt_strangers(self) -> None:
         """Start notes for samples that were put into the mesh directly."""
         state, notes = self.engine.state, self.notes
         if state.clock == self._noted_until:

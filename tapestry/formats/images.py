@@ -1,5 +1,7 @@
 """Pictures: PNG in sRGB, and OpenEXR and Radiance HDR in linear values."""
 
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,9 +25,10 @@ def check_image_path(file: PathLike) -> None:
     check_writable(path)
 
 
-def write_image(file: PathLike, image: ArrayLike) -> None:
+def write_image(file: PathLike, image: ArrayLike, header: Mapping[str, str] | None = None) -> None:
     """Write (height, width, 3), top row first: uint8 sRGB as PNG, linear floats as EXR or HDR.
 
+    `header` has texts by name, such as Radiance's `VIEW`, which the file keeps on a line each.
     An earlier file of that name stays whole until the new one is complete.
     """
     path, pixels = Path(file), np.asarray(image)
@@ -39,8 +42,13 @@ def write_image(file: PathLike, image: ArrayLike) -> None:
         raise refusal(path, f"{suffix} takes linear floats, not {pixels.dtype}")
     if not np.isfinite(pixels).all():
         raise refusal(path, "the picture has NaN or infinite pixels")
+    texts = {name: " ".join(str(text).split()) for name, text in (header or {}).items()}
+    for name in texts:
+        if not re.fullmatch("[A-Z][A-Z_]{0,30}", name) or name == "FORMAT":
+            raise refusal(path, f"a name in the header is of capital letters, not {quoted(name)}")
     with replacing(path) as scratch:
-        {".png": _write_png, ".exr": _write_exr, ".hdr": _write_hdr}[suffix](scratch, pixels)
+        write = {".png": _write_png, ".exr": _write_exr, ".hdr": _write_hdr}[suffix]
+        write(scratch, pixels, texts)
 
 
 def read_image(file: PathLike) -> NDArray[np.float32]:
@@ -55,22 +63,25 @@ def read_image(file: PathLike) -> NDArray[np.float32]:
     raise refusal(path, "linear pictures are read from .exr, .hdr and .pic files only")
 
 
-def _write_png(path: Path, pixels: NDArray[Any]) -> None:
-    from PIL import Image
+def _write_png(path: Path, pixels: NDArray[Any], texts: dict[str, str]) -> None:
+    from PIL import Image, PngImagePlugin
 
-    Image.fromarray(pixels).save(path, "PNG")
+    chunks = PngImagePlugin.PngInfo()
+    for name, text in texts.items():
+        chunks.add_text(name, text)
+    Image.fromarray(pixels).save(path, "PNG", pnginfo=chunks)
 
 
-def _write_hdr(path: Path, pixels: NDArray[Any]) -> None:
+def _write_hdr(path: Path, pixels: NDArray[Any], texts: dict[str, str]) -> None:
     from tapestry.formats.rgbe import encode_hdr
 
-    path.write_bytes(encode_hdr(pixels))
+    path.write_bytes(encode_hdr(pixels, [f"{name}= {text}" for name, text in texts.items()]))
 
 
-def _write_exr(path: Path, pixels: NDArray[Any]) -> None:
+def _write_exr(path: Path, pixels: NDArray[Any], texts: dict[str, str]) -> None:
     import OpenEXR
 
-    header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage}
+    header = {"compression": OpenEXR.ZIP_COMPRESSION, "type": OpenEXR.scanlineimage, **texts}
     try:
         OpenEXR.File(header, {"RGB": np.ascontiguousarray(pixels, np.float32)}).write(str(path))
     except RuntimeError as error:

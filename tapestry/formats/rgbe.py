@@ -4,6 +4,7 @@ Ward, "Real Pixels", Graphics Gems II, 1991.
 """
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +23,15 @@ _RESOLUTION = re.compile(rb"\n\r?\n([-+])([XY]) +(\d{1,9}) +([-+])([XY]) +(\d{1,
 _BRIGHTEST = 1.7e38  # just under 2¹²⁷
 
 
-def encode_hdr(image: NDArray[Any]) -> bytes:
-    """A file with no run-length coding, which every reader takes."""
+def encode_hdr(image: NDArray[Any], lines: Sequence[str]) -> bytes:
+    """A file with no run-length coding, which every reader takes. `lines` join its header."""
     height, width = image.shape[:2]
     colors = np.clip(image.astype(np.float32), 0, _BRIGHTEST)
     brightest = colors.max(axis=2, keepdims=True)
     exponents = np.frexp(brightest)[1]
     pixels = np.dstack([np.ldexp(colors, 8 - exponents), exponents + 128])
-    header = f"#?RADIANCE\nSOFTWARE=Tapestry\nFORMAT=32-bit_rle_rgbe\n\n-Y {height} +X {width}\n"
+    entries = "#?RADIANCE", "SOFTWARE= Tapestry", *lines, "FORMAT=32-bit_rle_rgbe"
+    header = "\n".join(entries) + f"\n\n-Y {height} +X {width}\n"
     return header.encode() + np.where(brightest > 1e-32, pixels, 0).astype(np.uint8).tobytes()
 
 

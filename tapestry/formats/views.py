@@ -1,17 +1,25 @@
-"""Radiance view files (.vf), for perspective views."""
+"""Radiance's views: in .vf files, in the headers of its pictures, and as flags."""
 
+import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from raytracer.checks import Triple
+from tapestry.display.camera import Camera, placement
+from tapestry.display.wide_camera import WIDEST, WideCamera
 from tapestry.files.errors import quoted, refusal
-from tapestry.files.reading import PathLike, read_text
+from tapestry.files.reading import PathLike, decode, read_bytes, read_text
 from tapestry.files.writing import write_text
 from tapestry.formats.poses import Pose, check_angle, plain_signs, shortest, typed_number
 
+Lens = Literal["perspective", "angular", "hemispherical"]
+
+_LENSES: dict[str, Lens] = {"-vtv": "perspective", "-vta": "angular", "-vth": "hemispherical"}
 _DEFAULTS: dict[str, list[float]] = {
     "-vp": [0, 0, 0],
     "-vd": [0, 1, 0],
@@ -28,6 +36,7 @@ _ZERO_ONLY = {
 }
 _OPTION = re.compile(r"-[a-z]|@", re.IGNORECASE)
 _PROGRAM = re.compile(r"^\s*(view\s*=|(\S*[/\\])?(rvu|rview|rpict)(\.exe)?\b)", re.IGNORECASE)
+_LONGEST_HEADER = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -37,78 +46,131 @@ class View(Pose):
     up: Triple = (0.0, 0.0, 1.0)
     fov: float = 45.0
     vertical_fov: float = 45.0
+    projection: Lens = "perspective"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        check_angle("the vertical angle of view", self.vertical_fov)
+        Pose(self.eye, self.target, self.up)
+        for name in "eye", "target", "up":
+            object.__setattr__(self, name, tuple(map(float, getattr(self, name))))
+        if self.projection not in _LENSES.values():
+            raise ValueError(f"projection must be one of {tuple(_LENSES.values())}")
+        for name, angle in ("horizontal", self.fov), ("vertical", self.vertical_fov):
+            if self.projection == "perspective":
+                check_angle(f"the {name} angle of view", angle)
+            elif not 0 < angle <= (most := WIDEST[self.projection][0]):
+                cause = f"must be above 0 and at most {most} degrees, not {angle:g}"
+                raise ValueError(f"the {name} angle of this fisheye {cause}")
         if not np.cross(np.subtract(self.target, self.eye), self.up).any():
             raise ValueError("up is parallel to the direction of view")
 
 
+class Option(NamedTuple):
+    """One option as it was typed, and where: in a file, or else on the command line."""
+
+    words: list[str]
+    path: Path | None = None
+    line: int | None = None
+
+    def refusal(self, cause: str) -> ValueError:
+        return refusal(self.path, cause, self.line) if self.path else ValueError(cause)
+
+
 def read_view(file: PathLike) -> View:
-    """The view in a file. Later options win, and Radiance's defaults fill in the rest."""
-    path = Path(file)
-    options = _last_options(path)
-    if not options:
-        raise refusal(path, "no view: expected options such as -vp 0 0 1.6 -vd 0 1 0")
-    for name, (line, values) in options.items():
-        if name == "-vt" and values != ["-vtv"]:
-            cause = f"{quoted(values[0])} is not supported: only perspective views (-vtv) are"
-            raise refusal(path, cause, line)
-        if name in _ZERO_ONLY and typed_number(values[0]) != 0:
-            raise refusal(path, f"{name} {values[0]} ({_ZERO_ONLY[name]}) is not supported", line)
+    """The view in a file or a picture's header. Radiance's defaults fill in what is left out."""
+    return view_from(options_in(Path(file)))
+
+
+def write_view(file: PathLike, view: View) -> None:
+    """Write a view, atomically, as Radiance's programs read it with `-vf`."""
+    write_text(Path(file), f"rvu {spelled(view)}\n")
+
+
+def spelled(view: View) -> str:
+    direction = np.subtract(view.target, view.eye)
+    values = view.eye, direction, view.up, [view.fov], [view.vertical_fov]
+    words = [flag for flag, lens in _LENSES.items() if lens == view.projection]
+    for name, numbers in zip(_DEFAULTS, values, strict=True):
+        words += [name, *map(shortest, numbers)]
+    return " ".join(words)
+
+
+def view_of(camera: Camera) -> View | None:
+    """None for a panorama, which Radiance has no view for."""
+    eye, target, up = placement(camera)
+    if isinstance(camera, WideCamera):
+        projection = camera.projection
+        return (
+            None if projection == "panorama" else View(eye, target, up, *camera.angles, projection)
+        )
+    half_height = math.tan(math.radians(camera.fov) / 2) * camera.size[1] / camera.size[0]
+    return View(eye, target, up, camera.fov, math.degrees(2 * math.atan(half_height)))
+
+
+def view_from(options: list[Option]) -> View:
+    """Later options win."""
+    last = {option.words[0][:3]: option for option in options}
+    lens = last["-vt"].words[0] if "-vt" in last else "-vtv"
+    if lens not in _LENSES:
+        cause = "only perspective (-vtv) and the fisheyes -vta and -vth are"
+        raise last["-vt"].refusal(f"the view type {quoted(lens)} is not supported: {cause}")
+    for name, meaning in _ZERO_ONLY.items():
+        if name in last and typed_number(value := last[name].words[1]) != 0:
+            raise last[name].refusal(f"{name} {value} ({meaning}) is not supported")
     eye, direction, up, (fov,), (vertical_fov,) = (
-        [typed_number(word) or 0.0 for word in options[name][1]] if name in options else default
+        [typed_number(word) or 0.0 for word in last[name].words[1:]] if name in last else default
         for name, default in _DEFAULTS.items()
     )
     try:
         if not any(direction):
             raise ValueError("the direction -vd must not be zero")
-        target = tuple(np.add(eye, direction))
-        return View((eye[0], eye[1], eye[2]), target, (up[0], up[1], up[2]), fov, vertical_fov)
+        target, (x, y, z) = tuple(np.add(eye, direction)), up
+        return View((eye[0], eye[1], eye[2]), target, (x, y, z), fov, vertical_fov, _LENSES[lens])
     except ValueError as error:
-        raise refusal(path, str(error), max(line for line, _ in options.values())) from None
+        raise options[-1].refusal(str(error)) from None
 
 
-def write_view(file: PathLike, view: View) -> None:
-    """Write a view, atomically, as Radiance's programs read it with `-vf`."""
-    direction = np.subtract(view.target, view.eye)
-    values = view.eye, direction, view.up, [view.fov], [view.vertical_fov]
-    options = [
-        " ".join([name, *map(shortest, numbers)])
-        for name, numbers in zip(_DEFAULTS, values, strict=True)
-    ]
-    write_text(Path(file), f"rvu -vtv {' '.join(options)}\n")
+def options_in(path: Path) -> list[Option]:
+    options = parse_options(_words(path), path)
+    if not options:
+        raise refusal(path, "no view: expected options such as -vp 0 0 1.6 -vd 0 1 0")
+    return options
 
 
-def _last_options(path: Path) -> dict[str, tuple[int, list[str]]]:
-    """The line and the arguments of the last use of each option."""
-    options: dict[str, tuple[int, list[str]]] = {}
-    words = _words(path)[::-1]
-    while words:
-        line, word = words.pop()
+def parse_options(words: Sequence[tuple[int | None, str]], path: Path | None) -> list[Option]:
+    """Group words, each with its line, into options."""
+    options, left = [], list(words[::-1])
+    while left:
+        line, word = left.pop()
         name = word.lower()
-        if name.startswith("-vt"):
-            options["-vt"] = line, [name]
-        elif name in _DEFAULTS or name in _ZERO_ONLY:
+        option = Option([name], path, line)
+        if name in _DEFAULTS or name in _ZERO_ONLY:
             count = len(_DEFAULTS.get(name, [0]))
-            arguments = [words.pop()[1] for _ in range(min(count, len(words)))]
+            arguments = [left.pop()[1] for _ in range(min(count, len(left)))]
             if len(arguments) < count or None in map(typed_number, arguments):
                 wanted = "a number" if count == 1 else "three numbers"
-                shown = quoted(" ".join(arguments))
-                raise refusal(path, f"{name} needs {wanted}, not {shown}", line)
-            options[name] = line, arguments
-        elif _OPTION.match(word):
-            raise refusal(path, f"the option {quoted(word)} is not supported", line)
-        else:
-            raise refusal(path, f"expected a view option, not {quoted(word)}", line)
+                raise option.refusal(f"{name} needs {wanted}, not {quoted(' '.join(arguments))}")
+            option.words.extend(arguments)
+        elif not _OPTION.match(word):
+            raise option.refusal(f"expected a view option, not {quoted(word)}")
+        elif not name.startswith("-vt"):
+            raise option.refusal(f"the option {quoted(word)} is not supported")
+        options.append(option)
     return options
+
+
+def _lines(path: Path) -> list[str]:
+    start = read_bytes(path, _LONGEST_HEADER)
+    if not start.startswith((b"#?RADIANCE", b"#?RGBE")):
+        return read_text(path).split("\n")
+    # Indented lines of a picture's header describe the pictures that it was made from.
+    header = decode(re.split(rb"\n\r?\n", start, maxsplit=1)[0]).split("\n")
+    return [line if line.startswith("VIEW=") else "" for line in header]
 
 
 def _words(path: Path) -> list[tuple[int, str]]:
     """Every word with its line, leaving out comments, titles and the names of programs."""
     found = []
-    for number, line in enumerate(plain_signs(read_text(path)).split("\n"), 1):
+    for number, line in enumerate(map(plain_signs, _lines(path)), 1):
         line = _PROGRAM.sub("", line.partition("#")[0]).rstrip().removesuffix("\\")
         words = [
             part

@@ -17,9 +17,10 @@ from tapestry.mesh.limits import Limits
 from tapestry.mesh.locate import find_vertices
 from tapestry.mesh.motion import clear_backward, drop_hidden, renew_bounds
 from tapestry.mesh.ordering import MOST_VERTICES, curve_order, reorder
-from tapestry.mesh.pacing import CACHE_SIZED, Pacer, forget_bounds
+from tapestry.mesh.pacing import CACHE_SIZED, Pacer, Sweep, forget_bounds
 from tapestry.mesh.rebuild import rebuild
 from tapestry.mesh.removal import remove_vertices
+from tapestry.mesh.restoring import Blueprint, restore
 from tapestry.mesh.settle import settle
 from tapestry.mesh.state import BASE, GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
 from tapestry.mesh.sweep import sweep_from
@@ -42,7 +43,9 @@ class MoveStats:
 class Engine:
     """Slots that a method returns stay valid until the next `insert` or `move_to` begins."""
 
-    def __init__(self, eye: Floats, limits: Limits, exact: bool, sweep: str, capacity: int | None):
+    def __init__(
+        self, eye: Floats, limits: Limits, exact: bool, sweep: Sweep, capacity: int | None
+    ):
         self.state = MeshState(eye)
         self.state.exact = exact
         self.state.angles.set(limits)
@@ -142,6 +145,12 @@ class Engine:
         sweep_from(state, self.eye, 0)
         self._finish(True)
         self._evict()
+
+    def restore(self, blueprint: Blueprint) -> None:
+        """Become the mesh that was saved. The next change evicts what is beyond the capacity."""
+        self._make_room(len(blueprint.kind))
+        restore(self.state, blueprint)
+        self._scattered = len(blueprint.kind)  # the gaps among the slots are gone
 
     def _finish(self, whole: bool) -> bool:
         """Settle the mesh, or rebuild it if it is not whole or will not settle. Say if rebuilt."""

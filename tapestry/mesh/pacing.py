@@ -3,12 +3,16 @@
 The choice rests on a model of their costs, not on a clock, so that runs repeat exactly.
 """
 
+from typing import Literal
+
 import numpy as np
 
 from tapestry.geometry.lanes import WIDTH
 from tapestry.geometry.vectors import Vector
 from tapestry.mesh.bounds import measure_bounds
 from tapestry.mesh.state import MeshState
+
+Sweep = Literal["auto", "never", "always"]
 
 EVERYTHING = 1 << 40  # `bounded`, once it covers the slots still to come as well
 
@@ -25,7 +29,7 @@ _SLICES, _LEAST_SLICE = 16, 1 << 15
 
 
 class Pacer:
-    def __init__(self, policy: str) -> None:
+    def __init__(self, policy: Sweep) -> None:
         self.policy = policy
         self._wants_bounds = policy != "always"
         self._load = 0.0  # the smoothed cost of bounds, over that of a sweep

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from tapestry.geometry.arrays import Bools, Floats, finite_rows, finite_vector, whole_number
 from tapestry.mesh.engine import Engine, MoveStats
 from tapestry.mesh.limits import Limits
+from tapestry.mesh.pacing import Sweep
 from tapestry.mesh.snapshot import Snapshot, take_snapshot
 from tapestry.mesh.state import NO_VERTEX, SAMPLE
 from tapestry.mesh.validator import Violation, find_violations
 
 Delaunay = Literal["exact", "lazy"]
-Sweep = Literal["auto", "never", "always"]
 FEWEST_SAMPLES = 500  # base vertices count too, and a sparse mesh needs up to a few hundred
 
 

@@ -42,7 +42,7 @@ def find_violations(snapshot: Snapshot, limits: Limits, delaunay: bool) -> list[
             detail = f"{where} {what.format(values[edge])}"
             yield Violation(constraint, int(broken.sum()), edge // 3, detail)
 
-    twin, partners = _pair_edges(origin, target, count)
+    twin, partners = pair_edges(origin, target, count)
     if (partners != 1).any():
         return list(report("closed", partners != 1, "has {:.0f} twins", partners.astype(float)))
     if len(triangles) != 2 * count - 4:
@@ -82,7 +82,7 @@ def find_violations(snapshot: Snapshot, limits: Limits, delaunay: bool) -> list[
     return found
 
 
-def _pair_edges(origin: Ints, target: Ints, vertices: int) -> tuple[Ints, Ints]:
+def pair_edges(origin: Ints, target: Ints, vertices: int) -> tuple[Ints, Ints]:
     """Return for each half-edge one that runs the other way, and how many do."""
     keys, wanted = origin * vertices + target, target * vertices + origin
     order, asking = np.argsort(keys), np.argsort(wanted)

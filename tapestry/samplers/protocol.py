@@ -31,6 +31,12 @@ class Sampler(Protocol):
         ...
 
 
+def check_sampler(sampler: object) -> None:
+    if not callable(getattr(sampler, "trace", None)):
+        kind = type(sampler).__name__
+        raise TypeError(f"a sampler needs a method trace(origins, directions); {kind} has none")
+
+
 _ROW_SHAPES = {
     "distance": (),
     "color": (3,),

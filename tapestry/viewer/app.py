@@ -35,6 +35,7 @@ _TICK = {True: 1 / 120, False: 1 / 20}  # seconds, by whether anything is going 
 _NOTICE_SECONDS = 3.0
 _TEXT_SIZE = 14  # pixels at 96 dots an inch
 _ALARM = (255, 150, 130, 255)
+_SCREEN_SHARE = 0.9
 _GRACE = 1.0  # seconds for the other threads to end
 _INPUT = ("key_press", "mouse_motion", "mouse_drag", "mouse_press", "mouse_scroll", "resize")
 
@@ -120,9 +121,19 @@ class App:
             self.session.viewer.reload(stage)
             self.log(f"reloaded {self._settings.source}")
         else:
+            if stage.camera.size != self._settings.size:
+                self._take_shape(stage.camera.size)
             self.session = Session(self.window, self, stage, self._settings)
             self.window.push_handlers(self.session.controls)
             self.window.push_handlers(**{f"on_{event}": self._rouse for event in _INPUT})
+
+    def _take_shape(self, size: tuple[int, int]) -> None:
+        """Become as large as the scene's own camera, as far as the screen allows."""
+        screen = self.window.screen
+        shrink = min(
+            _SCREEN_SHARE * screen.width / size[0], _SCREEN_SHARE * screen.height / size[1], 1
+        )
+        self.window.set_size(*(max(round(side * shrink), 1) for side in size))
 
     def _refuse(self, error: Exception) -> None:
         if self.session:
@@ -236,10 +247,11 @@ def _responsive(on_interrupt: Callable[[], None]) -> Iterator[None]:
     sys.setswitchinterval(2e-4)
     # A KeyboardInterrupt that is raised inside one of the system's callbacks is lost.
     is_main = threading.current_thread() is threading.main_thread()
-    handler = signal.signal(signal.SIGINT, lambda *_: on_interrupt()) if is_main else None
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    handlers = {number: signal.signal(number, lambda *_: on_interrupt()) for number in numbers}
     try:
         yield
     finally:
         sys.setswitchinterval(interval)
-        if handler is not None:
-            signal.signal(signal.SIGINT, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

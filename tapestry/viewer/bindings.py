@@ -57,6 +57,8 @@ BINDINGS = {
     ],
     "Files and window": [
         Binding("P, Shift+P", "save a PNG, an EXR", {"P": "save_png", "Shift+P": "save_exr"}),
+        Binding("Ctrl+P", "save a Radiance picture", {"Ctrl+P": "save_hdr"}),
+        Binding("K", "keep the samples, to resume from", {"K": "save_walkthrough"}),
         Binding("V", "save the view", {"V": "save_view"}),
         Binding("R", "start or end recording a path", {"R": "toggle_recording"}),
         Binding("U", "status line", {"U": "toggle_status"}),

@@ -6,7 +6,7 @@ from collections import deque
 
 from PIL import Image, ImageDraw
 
-from tapestry.display.false_color import legend, unit_name
+from tapestry.display.false_color import legend
 from tapestry.display.lettering import INK, PANEL, text_panel, text_width
 from tapestry.viewer.bindings import BINDINGS
 from tapestry.viewer.loom import Frame
@@ -46,7 +46,7 @@ class Hud:
             panels.append((ring, (width - ring.width) // 2, (height - ring.height) // 2))
         if viewer.probing:
             reading, (x, y) = viewer.reading, viewer.aim
-            lines = reading.lines(viewer.exposure.factor) if reading else ["measuring…"]
+            lines = reading.lines(viewer.exposure.photometry) if reading else ["measuring…"]
             label = _text(tuple((line,) for line in lines), size)
             left = x + size if x + size + label.width < width else x - size - label.width
             panels.append((label, int(left), int(min(y + size, height - label.height))))
@@ -85,7 +85,7 @@ class Hud:
         if viewer.overlay == "work":
             return _work_key(size)
         if exposure.ramp:
-            captions = "Luminance", unit_name(exposure.factor), *self._progress
+            captions = exposure.photometry.quantity, exposure.photometry.unit, *self._progress
             return _legend(exposure.ramp, captions, size)
         return None
 

@@ -1,14 +1,13 @@
 """Save pictures, views and paths in the current folder, under names that nothing else has."""
 
 import itertools
-import math
 import re
 import threading
 from collections.abc import Callable
 from pathlib import Path
 
 from tapestry.display.camera import Camera
-from tapestry.formats import Pose, View, write_view
+from tapestry.formats import Pose
 
 POSES_A_SECOND = 60
 
@@ -53,13 +52,6 @@ class Keeper:
             self._say(f"not saved: {error}")
         else:
             self._say(f"saved {path}")
-
-
-def save_view(path: Path, camera: Camera) -> None:
-    width, height = camera.size
-    upright = math.degrees(2 * math.atan(math.tan(math.radians(camera.fov) / 2) * height / width))
-    eye, target, up = (tuple(v.tolist()) for v in (camera.eye, camera.target, camera.up))
-    write_view(path, View(eye, target, up, camera.fov, upright))
 
 
 class Recording:

@@ -3,12 +3,15 @@
 import math
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from tapestry.display.camera import Camera
+from tapestry.display.camera import Camera, check_camera
+from tapestry.display.label import Label
+from tapestry.display.wide_camera import WideCamera
 from tapestry.geometry.arrays import whole_number
-from tapestry.samplers.protocol import Sampler
+from tapestry.samplers.protocol import Sampler, check_sampler
 from tapestry.viewer.stage import Settings, Stage
 
 _ADVICE = "`tapestry render` and Walkthrough.render() make pictures without one"
@@ -31,16 +34,15 @@ def open_window(
     Call it from the main thread. The sampler is called from one other thread. `scale` is the
     scene's units in a metre, which sets the pace. Raises OSError if there is no usable display.
     """
-    if not callable(getattr(sampler, "trace", None)):
-        kind = type(sampler).__name__
-        raise TypeError(f"a sampler needs a method trace(origins, directions); {kind} has none")
-    if not isinstance(camera, Camera):
-        raise TypeError(f"camera must be a tapestry.Camera, not {type(camera).__name__}")
+    check_sampler(sampler)
+    check_camera(camera)
+    if isinstance(camera, WideCamera):
+        raise TypeError("the window needs a perspective Camera, not a WideCamera")
     if not isinstance(scale, Real) or not 0 < scale < math.inf:
         raise ValueError(f"scale must be a positive number, not {scale!r}")
     if max_samples is not None:
         max_samples = whole_number(max_samples, "max_samples", 500)
-    stage = Stage(sampler, camera, float(scale))
+    stage = Stage(sampler, camera, float(scale), replace(Label.of(sampler), scale=float(scale)))
     return show(lambda: stage, Settings(str(title), camera.size, max_samples=max_samples)) or camera
 
 

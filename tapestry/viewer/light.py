@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tapestry.display.camera import Camera
-from tapestry.display.false_color import Ramp, fit_ramp, luminance_of, number, unit_name
+from tapestry.display.false_color import Ramp, fit_ramp, number
+from tapestry.display.photometry import Photometry
 from tapestry.display.tone import auto_exposure
 from tapestry.geometry.arrays import Floats32
 from tapestry.samplers.protocol import Samples, checked_fields
@@ -20,9 +21,9 @@ _PROBE_RAYS = 8
 class Exposure:
     """The exposure, and in false colour the legend's range. Both follow the view until held."""
 
-    def __init__(self, value: float | None, factor: float | None) -> None:
+    def __init__(self, value: float | None, photometry: Photometry) -> None:
         self.value, self.automatic = value or 1.0, value is None
-        self.factor = factor  # cd/m² of white, if the sampler is calibrated
+        self.photometry = photometry
         self.ramp: Ramp | None = None
         self._meter: Floats32 | None = None
         self._wanted: float | None = None
@@ -63,7 +64,7 @@ class Exposure:
 
     def _fitted(self, log: bool) -> Ramp:
         meter = np.zeros((1, 3), np.float32) if self._meter is None else self._meter
-        return fit_ramp(luminance_of(meter, self.factor), log)
+        return fit_ramp(self.photometry.measure(meter), log)
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,10 @@ class Reading:
     error: float  # standard, of that mean
     distance: float
 
-    def lines(self, factor: float | None) -> list[str]:
+    def lines(self, photometry: Photometry) -> list[str]:
         noise = f" ± {self.error:.2g}" if self.error > 1e-6 * self.luminance else ""
         distance = f"distance {number(self.distance)}" if self.distance < math.inf else "no surface"
-        return [f"{number(self.luminance)}{noise} {unit_name(factor)}", distance]
+        return [f"{number(self.luminance)}{noise} {photometry.unit}", distance]
 
 
 class Probe:
@@ -86,7 +87,7 @@ class Probe:
         self._answer: tuple[object, Reading | None] = None, None
 
     def read(
-        self, camera: Camera, pixel: tuple[float, float], scene: int, factor: float | None
+        self, camera: Camera, pixel: tuple[float, float], scene: int, photometry: Photometry
     ) -> Reading | None:
         """Return the reading for exactly this pixel and view, or None while there is none."""
         question = camera, pixel, scene
@@ -95,7 +96,7 @@ class Probe:
             return reading
 
         def done(samples: Samples | None, _: float) -> None:
-            self._answer = question, None if samples is None else _reading(samples, factor)
+            self._answer = question, None if samples is None else _reading(samples, photometry)
             self._busy = False
 
         if not self._busy:
@@ -105,10 +106,10 @@ class Probe:
         return None
 
 
-def _reading(samples: Samples, factor: float | None) -> Reading | None:
+def _reading(samples: Samples, photometry: Photometry) -> Reading | None:
     fields, usable = checked_fields(samples, _PROBE_RAYS)
     if usable.sum() < 2:
         return None
-    values = luminance_of(fields["color"][usable], factor)
+    values = photometry.measure(fields["color"][usable])
     error = values.std(ddof=1) / math.sqrt(len(values))
     return Reading(float(values.mean()), float(error), float(fields["distance"][usable].min()))

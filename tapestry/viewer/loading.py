@@ -1,4 +1,4 @@
-"""The thread that opens the scene, and opens it again whenever its file has changed."""
+"""The thread that opens the scene, and opens it again whenever one of its files has changed."""
 
 import threading
 from collections.abc import Callable
@@ -26,7 +26,8 @@ class Loader:
         self, open_stage: Callable[[], Stage], source: Path | None, audience: Audience
     ) -> None:
         self._open_stage, self._audience = open_stage, audience
-        self._files = [source, *map(source.with_suffix, _COMPANIONS)] if source else []
+        files = [source, *map(source.with_suffix, _COMPANIONS)] if source else []
+        self._stamps = {file: _stamp(file) for file in files}  # as they were when last loaded
         self._stopped = threading.Event()
         self.thread = start_behind_window("loader", self._run)
 
@@ -45,22 +46,21 @@ class Loader:
 
         import_module("tapestry.viewer.session")
         with watch_compilation(self._audience.on_compiling):
-            loaded = seen = self._signature()
             self._load()
-            while not self._stopped.wait(_POLL if self._files else None):
-                before, seen = seen, self._signature()
-                if seen == before != loaded:
-                    loaded = seen
+            seen = self._stamps
+            while not self._stopped.wait(_POLL if self._stamps else None):
+                before, seen = seen, {file: _stamp(file) for file in self._stamps}
+                if seen == before != self._stamps:
+                    self._stamps = dict(seen)
                     self._load()
 
     def _load(self) -> None:
         try:
-            self._audience.on_loaded(self._open_stage())
+            stage = self._open_stage()
+            self._stamps |= {file: _stamp(file) for file in stage.files if file not in self._stamps}
+            self._audience.on_loaded(stage)
         except Exception as error:
             self._audience.on_load_failed(error)
-
-    def _signature(self) -> list[tuple[int, int] | None]:
-        return [_stamp(file) for file in self._files]
 
 
 def _stamp(file: Path) -> tuple[int, int] | None:

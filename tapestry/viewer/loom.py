@@ -3,19 +3,24 @@
 import threading
 import time
 from collections import deque
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from tapestry.display.camera import Camera
 from tapestry.display.planner import Batch
-from tapestry.display.walkthrough import Walkthrough, weaver_of
+from tapestry.display.record import Record, take_record
+from tapestry.display.walkthrough import weaver_of
+from tapestry.formats.saved.walkthroughs import Autosave
 from tapestry.geometry.arrays import Bytes, Floats32
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.rehearsal import rehearse
 from tapestry.mesh.state import SAMPLE
 from tapestry.mesh.tapestry import Delaunay
+from tapestry.samplers.pool import BATCHES_A_WORKER
 from tapestry.samplers.protocol import Samples
 from tapestry.viewer.frames import MeshCopy, shrunk
 from tapestry.viewer.marks import mark_pixels
@@ -25,8 +30,9 @@ from tapestry.viewer.stage import Stage
 from tapestry.viewer.threads import start_behind_window
 from tapestry.viewer.tracing import BatchSizer, Job, Tracer
 
-_UNDER_WAY = 2  # batches, so that the tracer has the next one while the last is absorbed
 _BATCH_SECONDS = {True: 0.025, False: 0.1}  # by whether the camera is moving
+_BRISK_WORKERS = 8  # more get longer batches, since each batch costs this thread milliseconds
+_LONGEST_DELAY = 120.0  # seconds for which a save waits for the camera to rest
 _STILL_AFTER = 0.25  # seconds
 _STALE_AFTER = 2.0  # metres; rays from farther back mostly show what is now hidden
 # Noise, or a full mesh, can use rays for ever. So many for each sample that it holds are enough.
@@ -64,7 +70,10 @@ class Loom:
     def __init__(self, stage: Stage, wishes: Wishes, max_samples: int) -> None:
         self.tracer = Tracer(stage.sampler)
         self.crash: Exception | None = None
-        self._stage, self._max_samples = stage, max_samples
+        self.stage, self._max_samples = stage, max_samples  # the stage is replaced at a reload
+        self._autosave: Autosave | None = None
+        self._wanted_records: deque[Future[Record]] = deque()
+        self._has_strayed = False  # from where a saved walkthrough was last restored
         self._wishes = self._met = wishes
         self._frames: deque[Frame] = deque(maxlen=1)
         self._asked = False
@@ -93,30 +102,57 @@ class Loom:
     def take_frame(self) -> Frame | None:
         return self._frames.popleft() if self._frames else None
 
-    def stop(self) -> None:
+    def record(self) -> Record:
+        """Wait for a copy of all samples, as they are between two changes."""
+        self._wanted_records.append(wanted := Future[Record]())
+        self._wake.set()
+        while self.thread.is_alive() and not wanted.done():
+            wait([wanted], 0.1)
+        if self.crash:
+            raise ValueError("the mesh has stopped")
+        return wanted.result() if wanted.done() else take_record(self.walk)
+
+    def stop(self) -> Path | None:
+        """End the threads. Return the file that the samples were saved in, if they were."""
         self._stopped = True
         self._wake.set()
         self.tracer.stop()
+        if self._autosave is None:
+            return None
+        self.thread.join()
+        return self._autosave.path if not self.crash and self._autosave.save() else None
 
     def _run(self) -> None:
         try:
-            camera, delaunay = self._met.camera, self._met.delaunay
-            self.walk = Walkthrough(
-                self._stage.sampler, camera, delaunay=delaunay, max_samples=self._max_samples
-            )
-            self._weaver = weaver_of(self.walk)
-            self._inspector = Inspector(self._weaver.engine, self._stage.scale)
+            stage = self.stage
+            self._begin(stage)
             self._load_kernels()
+            self._autosave = Autosave(stage.save_to, self.walk) if stage.save_to else None
             while not self._stopped:
                 self._wake.clear()
                 self._absorb()
                 self._meet(self._wishes)
                 self._publish()
                 self._plan()
+                self._keep()
                 if not self._returned:
-                    self._wake.wait(_STILL_AFTER if self._moving else None)
+                    self._wake.wait(_STILL_AFTER if self._moving or self._autosave else None)
         except Exception as error:
             self.crash = error
+
+    def _begin(self, stage: Stage) -> None:
+        self.walk = stage.begin(self._met.delaunay, max_samples=self._max_samples)
+        self._weaver = weaver_of(self.walk)
+        self._weaver.follow(self._met.camera)
+        self._inspector = Inspector(self._weaver.engine, stage.scale)
+        self._inspector.note_time()
+        self._rays_at_change, self._has_strayed, self._news = self._weaver.rays, False, True
+
+    def _keep(self) -> None:
+        while self._wanted_records:
+            self._wanted_records.popleft().set_result(take_record(self.walk))
+        if self._autosave and (not self._moving or self._autosave.overdue > _LONGEST_DELAY):
+            self._autosave.save_if_due()
 
     def _load_kernels(self) -> None:
         """Run what moving and drawing will, so that neither waits for the compiler."""
@@ -128,7 +164,8 @@ class Loom:
     @property
     def _has_enough(self) -> bool:
         spent = self._weaver.rays - self._rays_at_change
-        return self._weaver.converged or spent >= _ENOUGH_RAYS * self._max_samples
+        enough = self._weaver.converged or spent >= _ENOUGH_RAYS * self._max_samples
+        return enough or self.stage.sampler is None
 
     def _meet(self, wishes: Wishes) -> None:
         weaver, met, now = self._weaver, self._met, time.monotonic()
@@ -136,6 +173,7 @@ class Loom:
         weaver.mesh.delaunay = wishes.delaunay
         if wishes.scene != met.scene:
             weaver.invalidate()
+            weaver.label = self.stage.label
             self._rays_at_change = weaver.rays
         if wishes.camera != met.camera:
             walked = (wishes.camera.eye != met.camera.eye).any()
@@ -144,24 +182,26 @@ class Loom:
             stats = weaver.follow(wishes.camera)
             if walked:
                 self._inspector.after_move(stats)
-                self._last_move = stats
+                self._last_move, self._has_strayed = stats, True
             self._changed_at, self._moving, self._rays_at_change = now, True, weaver.rays
         elif self._moving and now - self._changed_at >= _STILL_AFTER:
             weaver.follow(wishes.camera)  # so that it stops aiming ahead of the motion
             self._moving = False
+            if self.stage.sampler is None and self._has_strayed:
+                self._begin(self.stage)  # no ray will replace what the walk has hidden on its way
 
     def _plan(self) -> None:
-        weaver = self._weaver
-        while self._under_way < _UNDER_WAY and not self._has_enough and not self.tracer.failure:
-            seconds, started = _BATCH_SECONDS[self._moving], time.perf_counter()
-            # A batch that is large beside the mesh is aimed with too little known.
-            most = max(len(weaver.mesh) // 4, 256)
+        weaver, workers = self._weaver, self.tracer.workers
+        room = BATCHES_A_WORKER * workers
+        while self._under_way < room and not self._has_enough and not self.tracer.failure:
+            seconds = _BATCH_SECONDS[self._moving] * max(workers / _BRISK_WORKERS, 1)
+            # Rays that are many beside the mesh are aimed with too little known.
+            most, started = max(len(weaver.mesh) // (2 * room), 256), time.perf_counter()
             size = min(self.trace_sizer.size(seconds), self._weave_sizer.size(seconds), most)
             batch = weaver.plan(size)
             self._plan_seconds = time.perf_counter() - started
             if not len(batch.directions):
                 if not self._under_way:
-                    weaver.abandon(batch)
                     self._news = True
                     self._wake.set()
                 return
@@ -182,7 +222,7 @@ class Loom:
         self._under_way -= 1
         if samples is not None:
             self.trace_sizer.record(len(batch.directions), seconds)
-        behind = np.linalg.norm(batch.eye - weaver.camera.eye) / self._stage.scale
+        behind = np.linalg.norm(batch.eye - weaver.camera.eye) / self.stage.scale
         if samples is None or behind > _STALE_AFTER:
             weaver.abandon(batch)
             return
@@ -202,7 +242,7 @@ class Loom:
             self._metered_at = now
             self._meter, self._in_view = _meter(mesh, wishes.camera)
         if wishes.packed:
-            self._packed = pack(mesh, self._stage.scale, self._packed)
+            self._packed = pack(mesh, self.stage.scale, self._packed)
         self._news = self._asked = False
         frame = Frame(
             wishes=wishes,

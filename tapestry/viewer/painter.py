@@ -9,6 +9,7 @@ from pyglet import gl
 
 from tapestry.display.camera import Camera
 from tapestry.display.false_color import Ramp
+from tapestry.display.photometry import Photometry
 from tapestry.geometry.arrays import Bytes, Floats, Floats32
 from tapestry.viewer import shaders
 from tapestry.viewer.frames import shrunk
@@ -147,9 +148,10 @@ class Painter:
         self._shot: Shot | None = None
         self._gain = 1.0  # that the texture's light has been multiplied by
 
-    def paint(self, shot: Shot, exposure: float, ramp: Ramp | None, factor: float | None) -> None:
+    def paint(self, shot: Shot, exposure: float, ramp: Ramp | None, photometry: Photometry) -> None:
         """A frame that is not packed is drawn by our own rasteriser, and uploaded."""
-        frame, gain = shot.frame, (factor or 1.0) / ramp.high if ramp else exposure
+        white = sum(photometry.weights)
+        frame, gain = shot.frame, white / ramp.high if ramp else exposure
         packed, marked = frame.packed, shot.wireframe or frame.tints is not None
         if packed and (shot != self._shot or not 0.1 < 100 * gain / self._gain < 10):
             self._gain = 100 * gain  # half floats reach farther above 1 than below it
@@ -170,6 +172,7 @@ class Painter:
         (self._triangles.light if packed else self._raster).bind()
         shared = {"box": (-1, 1, 1, -1), "gain": gain / self._gain, "marks": 1, "marked": marked}
         if ramp:
+            shared["weights"] = tuple(weight / white for weight in photometry.weights)
             self._false_color.use(low=ramp.low / ramp.high, logarithmic=ramp.log, **shared)
         else:
             self._tone.use(**shared)

@@ -57,7 +57,7 @@ class Session:
     def paint(self) -> None:
         assert self._shot is not None
         exposure = self.viewer.exposure
-        self._painter.paint(self._shot, exposure.value, exposure.ramp, exposure.factor)
+        self._painter.paint(self._shot, exposure.value, exposure.ramp, exposure.photometry)
 
     def note_shown(self, seconds: float) -> None:
         """Record how long the last `paint` took to reach the screen."""

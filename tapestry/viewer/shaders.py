@@ -5,8 +5,8 @@ They take their constants from those files, and the tests compare the pictures.
 
 from tapestry.display.cliffs import LEAST_JUMP, STEEPEST
 from tapestry.display.false_color import STOPS
-from tapestry.display.raster import NEAR_REACH, SHARPNESS
-from tapestry.display.tone import KNEE, LUMINANCE
+from tapestry.display.shading import NEAR_REACH, SHARPNESS
+from tapestry.display.tone import KNEE
 from tapestry.viewer.marks import WIRE_OPACITY
 
 TINT_ROW = 4096
@@ -136,10 +136,11 @@ vec3 develop(vec3 linear) {{
 FALSE_COLOR = f"""{_LIGHT}
 uniform float low;  // as a share of the legend's top, which `gain` brings to 1
 uniform bool logarithmic;
+uniform vec3 weights;
 const vec3 STOPS[{len(STOPS)}] = vec3[]({_STOPS});
 
 vec3 develop(vec3 linear) {{
-    float value = clamp(dot(linear, vec3{LUMINANCE}), low, 1.0);
+    float value = clamp(dot(linear, weights), low, 1.0);
     float along = logarithmic ? 1.0 - log(value) / log(low) : (value - low) / (1.0 - low);
     vec3 color = STOPS[0];
     along *= {len(STOPS) - 1}.0;

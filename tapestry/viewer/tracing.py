@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tapestry.geometry.arrays import Floats
+from tapestry.samplers.pool import BATCHES_A_WORKER, Pool
 from tapestry.samplers.protocol import Sampler, Samples, checked_fields
 from tapestry.viewer.threads import start_behind_window
 
@@ -18,26 +19,37 @@ _FEWEST_RAYS, _MOST_RAYS = 4, 1 << 15
 class Job(NamedTuple):
     eye: Floats
     directions: Floats
-    # Called in the tracer's thread with the samples, or None after a failure, and the seconds.
+    # Called in another thread with the samples, or None after a failure, and the seconds.
     done: Callable[[Samples | None, float], None]
 
 
 class Tracer:
-    """Does jobs in their order. After the sampler has failed, it is not called again."""
+    """Starts jobs in their order. After the sampler has failed, it is not called again.
 
-    def __init__(self, sampler: Sampler) -> None:
+    A `Pool` is handed each job at once, and finishes them in any order.
+    """
+
+    def __init__(self, sampler: Sampler | None) -> None:
         self._sampler = sampler
         self.failure: BaseException | None = None
-        self._jobs: deque[Job] = deque()
+        self._tasks: deque[Callable[[], None]] = deque()
         self._waiting, self._stopped = threading.Semaphore(0), False
         self.thread = start_behind_window("tracer", self._run)
 
+    @property
+    def workers(self) -> int:
+        if isinstance(sampler := self._sampler, Pool):
+            return sampler.workers
+        return 0 if sampler is None else 1
+
     def submit(self, job: Job, urgent: bool = False) -> None:
-        (self._jobs.appendleft if urgent else self._jobs.append)(job)
+        (self._tasks.appendleft if urgent else self._tasks.append)(lambda: self._start(job))
         self._waiting.release()
 
-    def replace_sampler(self, sampler: Sampler) -> None:
+    def replace_sampler(self, sampler: Sampler | None, close_old: Callable[[], None]) -> None:
         self._sampler, self.failure = sampler, None
+        self._tasks.append(close_old)  # here, where the old one is sure not to be in use
+        self._waiting.release()
 
     def stop(self) -> None:
         self._stopped = True
@@ -45,20 +57,39 @@ class Tracer:
 
     def _run(self) -> None:
         while self._waiting.acquire() and not self._stopped:
-            job, started = self._jobs.popleft(), time.perf_counter()
-            samples = None if self.failure else self._trace(job)
-            job.done(samples, time.perf_counter() - started)
+            self._tasks.popleft()()
 
-    def _trace(self, job: Job) -> Samples | None:
-        count = len(job.directions)
-        try:
-            found = self._sampler.trace(np.tile(job.eye, (count, 1)), job.directions.copy())
-            # Copied, since a sampler may fill the same arrays again while these are in use.
-            fields = checked_fields(found, count)[0]
-            return Samples(**{name: values.copy() for name, values in fields.items()})
-        except BaseException as error:  # sys.exit() in a sampler is a failure too
-            self.failure = error
-            return None
+    def _start(self, job: Job) -> None:
+        sampler, started = self._sampler, time.perf_counter()
+        rays = np.tile(job.eye, (len(job.directions), 1)), job.directions.copy()
+
+        def finish(result: Callable[[], Samples], share: float = 1.0) -> None:
+            try:
+                # Copied, since a sampler may fill the same arrays again while these are in use.
+                fields = checked_fields(result(), len(job.directions))[0]
+                samples = Samples(**{name: values.copy() for name, values in fields.items()})
+            except BaseException as error:  # sys.exit() in a sampler is a failure too
+                samples = None
+                self._note_failure(sampler, error)
+            job.done(samples, share * (time.perf_counter() - started))
+
+        if sampler is None or self.failure:
+            job.done(None, 0.0)
+        elif not isinstance(sampler, Pool):
+            finish(lambda: sampler.trace(*rays))
+        else:
+            try:
+                future = sampler.submit(*rays)
+            except Exception as error:
+                self._note_failure(sampler, error)
+                job.done(None, 0.0)
+            else:
+                # The rest of its time went into waiting behind the worker's other batch.
+                future.add_done_callback(lambda _: finish(future.result, 1 / BATCHES_A_WORKER))
+
+    def _note_failure(self, sampler: Sampler | None, error: BaseException) -> None:
+        if sampler is self._sampler and not self._stopped:
+            self.failure = self.failure or error
 
 
 class BatchSizer:

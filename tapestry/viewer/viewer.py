@@ -9,11 +9,14 @@ from typing import Protocol
 import numpy as np
 
 from tapestry.display.camera import Camera
-from tapestry.display.false_color import false_color, luminance_scale, number
+from tapestry.display.false_color import false_color, number
 from tapestry.display.tone import tone_map
-from tapestry.formats import write_image, write_path
+from tapestry.formats import write_image, write_path, write_view
+from tapestry.formats.headers import picture_header
+from tapestry.formats.saved.records import write_record
+from tapestry.formats.views import view_of
 from tapestry.geometry.arrays import Floats, Floats32
-from tapestry.viewer.keeping import Keeper, Recording, save_view
+from tapestry.viewer.keeping import Keeper, Recording
 from tapestry.viewer.light import Exposure, Probe, Reading
 from tapestry.viewer.loom import Frame, Loom, Wishes
 from tapestry.viewer.navigation import Walker
@@ -39,7 +42,7 @@ class Viewer:
     def __init__(self, host: Host, stage: Stage, settings: Settings) -> None:
         self._host, self._stage, self._scene = host, stage, 0
         self.walker = Walker(stage.camera, stage.scale, self._distances)
-        self.exposure = Exposure(settings.exposure, luminance_scale(stage.sampler))
+        self.exposure = Exposure(settings.exposure, stage.label.photometry)
         self.delaunay = settings.delaunay
         self.overlay: Overlay | None = None
         self.outside = 0.0  # metres from which the mesh is seen, if it is from outside
@@ -51,9 +54,8 @@ class Viewer:
         self.recording: Recording | None = None
         self._bookmarks = {0: stage.camera}
         self._keeper = Keeper(settings.name, host.log)
-        most = (
-            _MOST_SAMPLES[host.software] if settings.max_samples is None else settings.max_samples
-        )
+        saved = len(stage.record.kind) if stage.record else 0
+        most = settings.max_samples or max(_MOST_SAMPLES[host.software], saved + saved // 4)
         self.loom = Loom(stage, self._wishes(), most)
         self._probe = Probe(self.loom.tracer)
 
@@ -73,17 +75,21 @@ class Viewer:
         if self.recording:
             self.recording.add(camera, time.monotonic())
         if self.probing:
-            self.reading = self._probe.read(camera, self.aim, self._scene, self.exposure.factor)
+            self.reading = self._probe.read(camera, self.aim, self._scene, self.exposure.photometry)
 
     def reload(self, stage: Stage) -> None:
-        self._stage, self._scene = stage, self._scene + 1
-        self.loom.tracer.replace_sampler(stage.sampler)
+        old, self._stage, self.loom.stage = self._stage, stage, stage
+        self._scene += 1
+        self.loom.tracer.replace_sampler(stage.sampler, old.close)
 
     def close(self) -> None:
-        self.loom.stop()
         if self.recording:
             self.toggle_recording()
-        self._keeper.finish()
+        try:
+            if saved := self.loom.stop():
+                self._host.log(f"saved {saved}")
+        finally:
+            self._keeper.finish()
 
     @property
     def aim(self) -> tuple[float, float]:
@@ -112,6 +118,7 @@ class Viewer:
         state = (
             "converged" if frame.converged else "at the sample limit" if frame.idle else "refining"
         )
+        state = "as saved" if self._stage.sampler is None else state
         return ["stopped" if self.loom.tracer.failure else state, f"{density:.2f} samples a pixel"]
 
     def _wishes(self) -> Wishes:
@@ -179,6 +186,9 @@ class Viewer:
         self.overlay = None
 
     def toggle_probe(self) -> None:
+        if self._stage.sampler is None:
+            self._host.say("the probe traces rays, so it needs the scene; see --resume")
+            return
         self.probing, self.reading = not self.probing, None
 
     def toggle_wireframe(self) -> None:
@@ -218,30 +228,44 @@ class Viewer:
             self._host.quit()
 
     def save_png(self) -> None:
-        exposure, ramp, factor = self.exposure.value, self.exposure.ramp, self.exposure.factor
+        exposure, ramp, photometry = (
+            self.exposure.value,
+            self.exposure.ramp,
+            self.exposure.photometry,
+        )
         if ramp and self.frame:
             note = self.progress(self.frame)
-            self._save_picture(".png", lambda image: false_color(image, ramp, factor, note))
+            self._save_picture(".png", lambda image: false_color(image, ramp, photometry, note))
         else:
             self._save_picture(".png", lambda image: tone_map(image, exposure))
 
     def save_exr(self) -> None:
         self._save_picture(".exr", lambda image: image)
 
+    def save_hdr(self) -> None:
+        self._save_picture(".hdr", lambda image: image)
+
+    def save_walkthrough(self) -> None:
+        if self.frame is None:
+            self._host.say("there is nothing to save yet")
+            return
+        self._keeper.save(".tapestry", lambda path: write_record(path, self.loom.record()))
+
     def _save_picture(self, suffix: str, develop: Callable[[Floats32], np.ndarray]) -> None:
         if self.frame is None:
             self._host.say("there is no picture to save yet")
             return
         mesh, camera = self.frame.mesh, self.shown_camera(self.frame)
+        header = picture_header(camera, self._stage.label, self.frame.rays)
 
         def write(path: Path) -> None:
-            write_image(path, develop(np.nan_to_num(mesh.render(camera, 2))))
+            write_image(path, develop(np.nan_to_num(mesh.render(camera, 2))), header)
 
         self._keeper.save(suffix, write)
 
     def save_view(self) -> None:
-        camera = self.walker.camera
-        self._keeper.save(".vf", lambda path: save_view(path, camera))
+        if view := view_of(self.walker.camera):
+            self._keeper.save(".vf", lambda path: write_view(path, view))
 
     def toggle_recording(self) -> None:
         if self.recording is None:

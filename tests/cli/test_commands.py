@@ -13,29 +13,14 @@ from PIL import Image
 
 from tapestry import Tapestry, Violation
 from tapestry.cli import build_parser, main
-from tapestry.display.false_color import Ramp, luminance_of
+from tapestry.display.false_color import Ramp
+from tapestry.display.photometry import Photometry
 from tapestry.formats import read_image
 
 SMALL = "--size 64x36 --quality direct"
 GLOWING_WALL = (
     "mtllib wall.mtl\nusemtl glow\nv -9 -9 -2\nv 9 -9 -2\nv 9 9 -2\nv -9 9 -2\nf 1 2 3 4\n"
 )
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(command, status=0):
-        try:
-            returned = main(command.split())
-        except SystemExit as stop:
-            returned = stop.code
-        printed = capsys.readouterr()
-        assert returned == status, printed.err
-        return printed
-
-    return run
 
 
 def test_help_loads_neither_numba_nor_opengl():
@@ -49,7 +34,7 @@ def test_the_manual_names_every_flag_and_no_other():
     commands = build_parser()._subparsers._group_actions[0].choices
     flags = {
         flag
-        for name in ("walk", "render", "replay")
+        for name in ("walk", "render", "replay", "export")
         for flag in re.findall(r"--[a-z-]+", commands[name].format_help())
     }
     manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text(encoding="utf-8")
@@ -74,7 +59,7 @@ def test_linear_files_hold_true_values_and_a_png_follows_the_exposure(run):
     run(f"{common} -o a.png --exposure 0.25")
     assert Image.open("a.png").getpixel((9, 9)) == (188, 137, 99)  # sRGB of 1/2, 1/4 and 1/8
     run(f"{common} -o b.png --false-color linear --range 0 2")
-    expected = Ramp(0, 2, False).colors(luminance_of(np.array([2, 1, 0.5]), None))
+    expected = Ramp(0, 2, False).colors(Photometry().measure(np.array([2, 1, 0.5])))
     assert Image.open("b.png").getpixel((9, 9)) == pytest.approx(tuple(expected), abs=1)
     assert Image.open("b.png").width > 32 + 50  # the legend
 
@@ -160,6 +145,26 @@ def test_a_missing_material_library_is_one_line_of_warning(run):
         ("replay box --path a.txt --eye 0 0 0", "--path"),
         ("replay box -o a.mp4", ".gif"),
         ("replay box --plot a.gif", ".svg"),
+        ("render box -o a.png -vtl", "'-vtl' is not supported"),
+        ("render box -o a.png -vo 2", "-vo 2 (a fore clipping plane)"),
+        ("render box -o a.png -vx", "'-vx' is not supported"),
+        ("render box -o a.png -vp 1 2", "-vp needs three numbers"),
+        ("render box -o a.png -vf", "-vf needs"),
+        ("render box -o a.png -vth -vh 200", "at most 180"),
+        ("render box -o a.png -x 512", "-x"),
+        ("render box -o a.png -ab 2", "-ab does not apply"),
+        ("render box -o a.png --quality high", "for Radiance"),
+        ("render box -o a.png @nowhere", "no such file"),
+        ("render a.rad -o a.png --paths 4", "--paths does not apply to Radiance"),
+        ("render a.obj b.obj -o a.png", "several"),
+        ("render a.tapestry -o a.png --rays 9", "--resume"),
+        ("render a.tapestry -o a.png", "no such file"),
+        ("render box -o a.png --save a.npz", ".tapestry"),
+        ("render box -o a.png --save a.tapestry --reference", "--reference"),
+        ("render -o a.png --sampler nowhere:make", "nowhere"),
+        ("walk box -vta", "-vta is for `render` only"),
+        ("walk nowhere.rad", "no such file"),
+        ("export box -o a.obj", ".ply or .glb"),
         ("fly", "invalid choice"),
     ],
 )

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
-from tapestry.display.false_color import STOPS, Ramp, false_color, fit_ramp, luminance_of
+from tapestry.display.false_color import STOPS, Ramp, false_color, fit_ramp
+from tapestry.display.photometry import Photometry
 
 
 def test_the_palette_only_gets_lighter():
     colors = Ramp(0, 1, False).colors(np.linspace(0, 1, 30))
-    assert (np.diff(luminance_of((colors / 255) ** 2.2, None)) > 0).all()
+    assert (np.diff(Photometry().measure((colors / 255) ** 2.2)) > 0).all()
 
 
 @pytest.mark.parametrize("ramp", [Ramp(1, 1000, True), Ramp(3, 70, True), Ramp(20, 500, False)])
@@ -26,8 +27,8 @@ def test_a_fitted_range_is_round_and_ignores_lamps_and_black():
 
 def test_a_calibrated_picture_is_read_in_candelas():
     image = np.full((300, 10, 3), 0.5, np.float32)
-    picture = false_color(image, Ramp(0, 179, False), 179, [])
+    picture = false_color(image, Ramp(0, 179, False), Photometry((50, 100, 29), True), [])
     assert picture[0, 0].tolist() == STOPS[3].tolist()
     assert not np.array_equal(
-        picture[:, 10:], false_color(image, Ramp(0, 179, False), None, [])[:, 10:]
+        picture[:, 10:], false_color(image, Ramp(0, 179, False), Photometry(), [])[:, 10:]
     )

@@ -194,15 +194,16 @@ def test_a_capped_walk_spends_its_samples_on_the_view():
     assert (snapshot.points[:, 2] < 1).mean() > 0.8
 
 
-def test_rays_that_come_back_late_are_still_used():
+@pytest.mark.parametrize("order", [[0], [2, 0, 1, 2, 1]])
+def test_rays_that_come_back_late_and_in_any_order_are_still_used(order):
     world = World()
     walk = Walkthrough(world, world.camera())
     weaver, under_way = weaver_of(walk), []
-    for x in np.linspace(0, 0.5, 30):
+    for frame, x in enumerate(np.linspace(0, 0.5, 30)):
         weaver.follow(world.camera(x))
         under_way.append(weaver.plan(200))
         if len(under_way) == 3:
-            batch = under_way.pop(0)
+            batch = under_way.pop(order[frame % len(order)])
             origins = np.tile(batch.eye, (len(batch.directions), 1))
             weaver.absorb(batch, world.trace(origins, batch.directions))
     assert len(walk.mesh) > 0.75 * walk.rays_traced

@@ -109,7 +109,7 @@ def test_a_written_view(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("-vta", "'-vta' is not supported"),
+        ("-vtl", "'-vtl' is not supported"),
         ("-vo 0.5", "-vo 0.5 .* is not supported"),
         ("-vl -1", "-vl -1 .* is not supported"),
         ("-vf other.vf", "'-vf' is not supported"),
@@ -123,3 +123,15 @@ def test_a_written_view(tmp_path):
 def test_bad_views(write, text, message):
     with pytest.raises(FormatError, match=f"a.vf, line 2: .*{message}"):
         read_view(write("a.vf", f"{OPTIONS}\n{text}\n"))
+
+
+def test_a_fisheye_is_read_and_written(write):
+    view = read_view(path := write("a.vf", f"{OPTIONS} -vta -vh 200 -vv 180"))
+    assert view == View((1, 2, 3.5), (1, 2, 2.5), (0, 1, 0), 200, 180, "angular")
+    write_view(path, view)
+    assert read_view(path) == view
+
+
+def test_a_pictures_header_gives_its_own_view_and_not_its_sources(write):
+    header = f"#?RADIANCE\nrpict -ab 2 a.oct\nVIEW= {OPTIONS}\n\tVIEW= -vh 5\n\n-Y 1 +X 1\n"
+    assert read_view(write("a.hdr", header.encode() + bytes(4))) == VIEW

@@ -10,7 +10,8 @@ from viewer.subject import BALL, RADIUS, Room
 
 import tapestry
 from tapestry.cli import main
-from tapestry.display.false_color import STOPS, Ramp, luminance_of
+from tapestry.display.false_color import STOPS, Ramp
+from tapestry.display.photometry import Photometry
 from tapestry.formats import read_image, read_path, read_view
 from tapestry.viewer.navigation import BODY_RADIUS
 
@@ -147,7 +148,7 @@ def test_the_picture_is_that_of_render_at_any_size_and_in_false_color(start, dra
         program.until(f"viewer.exposure.ramp and viewer.exposure.ramp.log == {log}")
         ramp = Ramp(**program.ask("vars(viewer.exposure.ramp)"))
         assert 50 < ramp.high <= 1000  # in cd/m², as the room is calibrated
-        colors = ramp.colors(luminance_of(rendered(program), Room.luminance_scale))
+        colors = ramp.colors(Photometry.of(Room).measure(rendered(program)))
         picture = program.sees(matches(colors, LEFT), "false colour")
         assert np.abs(picture[:, 330:] - STOPS[0]).max(axis=2).min() < 6  # the legend's foot
 
@@ -219,10 +220,12 @@ def test_the_probe_traces_rays_of_its_own_in_an_idle_window_whose_text_follows_t
     camera = tapestry.Camera((0, 0, 2), (0, 0, -4), size=(400, 240))
     truth = Room().trace(camera.eye[None], camera.directions([100.5], [90.5]))
     reading = program.ask("vars(viewer.reading)")
-    assert reading["luminance"] == pytest.approx(luminance_of(truth.color, 179)[0], rel=1e-9)
+    assert reading["luminance"] == pytest.approx(
+        179 * truth.color[0] @ (0.2126, 0.7152, 0.0722), rel=1e-9
+    )
     assert reading["distance"] == pytest.approx(truth.distance[0], rel=1e-9)
     assert program.ask("room.rays") > rays
-    assert program.ask("viewer.reading.lines(viewer.exposure.factor)")[0].endswith("cd/m²")
+    assert program.ask("viewer.reading.lines(viewer.exposure.photometry)")[0].endswith("cd/m²")
     program.sees(lambda picture: picture[106:110, 116:150].mean() < 60, "the probe's label")
 
     def status_height(picture):

@@ -1,0 +1,1 @@
+"""Saved walkthroughs. docs/saving.md describes the file, which every later release must open."""

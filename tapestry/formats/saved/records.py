@@ -1,0 +1,118 @@
+"""Which entry of the file holds which part of a record."""
+
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from tapestry.display.camera import Camera, placement
+from tapestry.display.label import Label
+from tapestry.display.notes import LASTING
+from tapestry.display.photometry import Photometry
+from tapestry.display.record import Record
+from tapestry.display.wide_camera import WideCamera
+from tapestry.formats.saved.archive import Archive, open_archive, write_archive
+from tapestry.geometry.arrays import finite_vector, whole_number
+from tapestry.mesh.limits import Limits
+from tapestry.mesh.snapshot import Snapshot
+from tapestry.mesh.state import BLANK, SAMPLE
+from tapestry.mesh.tapestry import FEWEST_SAMPLES, Delaunay, Sweep
+
+_FARTHEST = 1e50  # beyond any miss
+
+
+def write_record(path: Path, record: Record) -> None:
+    snapshot = record.snapshot
+    manifest = {
+        "vertices": len(snapshot.points),
+        "eye": snapshot.eye.tolist(),
+        "camera": _described(record.camera),
+        "limits": asdict(record.limits),
+        "delaunay": record.delaunay,
+        "sweep": record.sweep,
+        "max_samples": record.max_samples,
+        "rays_traced": record.rays_traced,
+        "rays_dropped": record.rays_dropped,
+        "label": asdict(record.label),
+    }
+    arrays = {
+        "points": snapshot.points.astype("<f8", copy=False),
+        "colors": snapshot.colors.astype("<f8", copy=False),
+        "triangles": snapshot.triangles.astype("<u4"),
+        "kind": record.kind,
+        "born": record.born.astype("<u4", copy=False),
+        **{name: record.notes[name].astype(LASTING[name][0], copy=False) for name in LASTING},
+    }
+    write_archive(path, manifest, arrays)
+
+
+def read_record(path: Path) -> Record:
+    with open_archive(path) as archive:
+        manifest = archive.manifest
+        count = whole_number(manifest["vertices"], "vertices", 4)
+        kind, cap = archive.array("kind", "u1", (count,)), manifest["max_samples"]
+        _require("kind", kind.min() >= SAMPLE and kind.max() <= BLANK)
+        _require("delaunay", manifest["delaunay"] in get_args(Delaunay))
+        _require("sweep", manifest["sweep"] in get_args(Sweep))
+        return Record(
+            label=_label(**manifest["label"]),
+            camera=_camera(**manifest["camera"]),
+            limits=Limits(**manifest["limits"]),
+            delaunay=manifest["delaunay"],
+            sweep=manifest["sweep"],
+            max_samples=None if cap is None else whole_number(cap, "max_samples", FEWEST_SAMPLES),
+            rays_traced=whole_number(manifest["rays_traced"], "rays_traced", 0),
+            rays_dropped=whole_number(manifest["rays_dropped"], "rays_dropped", 0),
+            snapshot=_snapshot(archive, count, kind != SAMPLE),
+            kind=kind,
+            born=archive.array("born", "<u4", (count,)),
+            notes={
+                name: archive.array(name, dtype, (count, *row))
+                for name, (dtype, row) in LASTING.items()
+            },
+        )
+
+
+def _snapshot(archive: Archive, count: int, is_base: np.ndarray) -> Snapshot:
+    points, colors = (archive.array(name, "<f8", (count, 3)) for name in ("points", "colors"))
+    triangles = archive.array("triangles", "<u4", (2 * count - 4, 3)).astype(np.int64)
+    _require("points", np.abs(points).max() < _FARTHEST)
+    _require("colors", np.isfinite(colors).all())
+    _require("triangles", triangles.max() < count)
+    eye = finite_vector(archive.manifest["eye"], "eye")
+    return Snapshot(eye, points, colors, triangles, is_base)
+
+
+def _described(camera: Camera) -> dict[str, Any]:
+    return dict(zip(("eye", "target", "up"), placement(camera), strict=True)) | {
+        "projection": camera.projection if isinstance(camera, WideCamera) else "perspective",
+        "angles": camera.angles if isinstance(camera, WideCamera) else [camera.fov],
+        "size": camera.size,
+    }
+
+
+def _camera(projection: Any, angles: Any, **rest: Any) -> Camera:
+    if projection == "perspective":
+        return Camera(fov=angles[0], **rest)
+    return WideCamera(projection=projection, angles=angles, **rest)
+
+
+def _label(digests: Any, settings: Any, photometry: Any, scale: Any, flags: Any) -> Label:
+    _require("digests", isinstance(digests, dict) and _are_words(list(digests.values())))
+    _require("settings", isinstance(settings, str | None))
+    _require("scale", scale is None or 0 < scale < math.inf)
+    _require("flags", isinstance(flags, dict) and all(map(_are_words, flags.values())))
+    weights = tuple(finite_vector(photometry["weights"], "weights").tolist())
+    meter = Photometry(weights, bool(photometry["calibrated"]), bool(photometry["illuminance"]))
+    return Label(digests, settings, meter, scale, flags)
+
+
+def _are_words(values: Any) -> bool:
+    return isinstance(values, list) and all(isinstance(value, str) for value in values)
+
+
+def _require(name: str, holds: object) -> None:
+    if not holds:
+        raise ValueError(f"{name} is out of range")
