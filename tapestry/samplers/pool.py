@@ -1,7 +1,8 @@
 """Samplers whose workers each trace a batch of their own, and finish in any order."""
 
+import time
 from abc import ABC, abstractmethod
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, FIRST_EXCEPTION, Future, wait
 from types import TracebackType
 from typing import Self
 
@@ -11,10 +12,13 @@ from tapestry.samplers.protocol import Samples, joined
 BATCHES_A_WORKER = 2  # under way, so that each has its next one while the last travels back
 _PIECES_A_WORKER = 16  # at most; the last piece is all that the other workers may have to wait for
 _LARGEST_PIECE = 1 << 14
+_SHORTEST_PIECE = 0.01  # seconds; sending one to a Dask worker and back takes a millisecond or two
 
 
 class Pool(ABC):
     """The window streams batches through `submit`. Everyone else calls `trace`."""
+
+    _worker_rate = 0.0  # rays a second, in the latest call of `trace`
 
     @property
     @abstractmethod
@@ -33,7 +37,8 @@ class Pool(ABC):
         """Share the rays among the workers, in pieces that shrink so that all finish together."""
         pieces: list[Future[Samples]] = []
         under_way: set[Future[Samples]] = set()
-        count, start = len(directions), 0
+        count, start, began = len(directions), 0, time.perf_counter()
+        worthwhile = min(int(_SHORTEST_PIECE * self._worker_rate), -(-count // self.workers))
         try:
             while start < count:
                 room = BATCHES_A_WORKER * self.workers
@@ -43,10 +48,13 @@ class Pool(ABC):
                         piece.result()  # a failure need not wait for the rest
                     continue
                 size = max((count - start) // room, count // (_PIECES_A_WORKER * self.workers), 1)
-                stop = start + min(size, _LARGEST_PIECE)
+                stop = start + min(max(size, worthwhile), _LARGEST_PIECE)
                 pieces.append(self.submit(origins[start:stop], directions[start:stop]))
                 under_way.add(pieces[-1])
                 start = stop
+            for piece in wait(under_way, return_when=FIRST_EXCEPTION).done:
+                piece.result()
+            self._worker_rate = count / (self.workers * (time.perf_counter() - began) + 1e-9)
             return joined([piece.result() for piece in pieces])
         finally:
             for piece in under_way:

@@ -10,6 +10,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -101,15 +102,19 @@ class Dispatcher:
 
     async def close_samplers(self) -> None:
         """One that is busy closes when its batch ends, whether we wait for that or not."""
-        closings = [
-            asyncio.wait_for(
-                self._link.call(seat.address, seat.host, "close"),
-                _IDLE_CLOSE_SECONDS if seat.loaded and not seat.batches else _BUSY_CLOSE_SECONDS,
-            )
-            for seat in self._seats.values()
-            if seat.host is not None
-        ]
-        await asyncio.gather(*closings, return_exceptions=True)
+
+        async def close(seat: _Seat) -> None:
+            is_idle = seat.loaded and not seat.batches
+            with suppress(WorkerLost, TimeoutError):
+                async with asyncio.timeout(_IDLE_CLOSE_SECONDS if is_idle else _BUSY_CLOSE_SECONDS):
+                    await self._link.call(seat.address, seat.host, "close")
+
+        hosting = [seat for seat in self._seats.values() if seat.host is not None]
+        closings = {seat.address: asyncio.create_task(close(seat)) for seat in hosting}
+        with suppress(ClusterError):  # the scheduler has gone, and its workers will follow
+            while closings and (await asyncio.wait(closings.values(), timeout=0.1))[1]:
+                for address in closings.keys() - await self._link.workers():
+                    closings[address].cancel()
 
     def _start(self, seat: _Seat, work: Coroutine[Any, Any, None]) -> None:
         def ended(task: asyncio.Task[None]) -> None:

@@ -114,10 +114,12 @@ class _Keeper(threading.Thread):
 def _portable(error: BaseException) -> ClusterError:
     """Put an error into words, since its class may not exist, or unpickle, at the other end."""
     words = f"{type(error).__name__}: {error}".removesuffix(": ")
-    frames = traceback.extract_tb(error.__traceback__)
-    package = Path(__file__).parents[2]
-    if not Path(frames[-1].filename).is_relative_to(package):
-        words += f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    if not (file := Path(last.filename)).is_relative_to(Path(__file__).parents[2]):
+        # Code that was pickled by value may have lost the name of its file.
+        words += f" ({file.name if file.suffix else f'in {last.name}'}, line {last.lineno})"
+    elif isinstance(error, ValueError | OSError | ImportError):
+        words = str(error)  # one of our own messages, which need no more
     portable = ClusterError(words)
     portable.add_note("On the worker:\n" + "".join(traceback.format_exception(error)).rstrip())
     return portable

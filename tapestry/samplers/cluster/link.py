@@ -6,6 +6,7 @@ since that class ties itself to the process's default client, which may be the u
 """
 
 import asyncio
+import logging
 import pickle
 import time
 import uuid
@@ -20,9 +21,11 @@ from tapestry.samplers.cluster.host import Host
 if TYPE_CHECKING:
     import distributed
 
+THREAD_NAME = "tapestry-cluster"  # of the thread that uses a link
 CONNECT_SECONDS = 10.0
 _CLOSE_SECONDS = 2.0
 _SIGN_OF_LIFE_SECONDS = 10.0
+_CLIENT_LOGS = ("distributed.client", "distributed.batched", "distributed.core")
 
 
 class Route(NamedTuple):
@@ -44,9 +47,10 @@ class Link:
 
     async def open(self, route: Route, pickled: bytes) -> None:
         """Connect, and leave the sampler with the scheduler, from where workers fetch it."""
-        import dask
         from distributed import Client
 
+        for name in _CLIENT_LOGS:
+            logging.getLogger(name).addFilter(_is_not_ours)
         self._route, address = route, route.address
         try:
             self._client = Client(
@@ -61,10 +65,8 @@ class Link:
         except Exception as error:
             cause = str(error.__cause__ or error).rpartition(">: ")[2] or "it does not answer"
             raise ClusterError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
-        # A task, unlike scattered data, outlives every worker that held it. It names only Python's
-        # own functions, so the scheduler needs no tapestry.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
-            self._parcel = self._submit("scene", bytes, pickle.dumps(Host(pickled)))
+        self._pickled_host = pickle.dumps(Host(pickled))
+        self._send_parcel()
 
     async def close(self) -> None:
         if self._client is not None:
@@ -88,6 +90,8 @@ class Link:
 
     async def place_host(self, worker: str) -> "distributed.Future":
         """Return the host's handle. The host stays for as long as the handle is kept."""
+        if self._parcel.status in ("cancelled", "error"):  # as after a restart of the cluster
+            self._send_parcel()
         host = self._submit("host", pickle.loads, self._parcel, workers=[worker], actor=True)
         error = await host.exception()
         if isinstance(error, ImportError | AttributeError):
@@ -122,6 +126,14 @@ class Link:
     def _is_open(self) -> bool:
         return self._client.status == "running" and not self._client.scheduler_comm.closed()
 
+    def _send_parcel(self) -> None:
+        import dask
+
+        # A task, unlike scattered data, outlives every worker that held it. It names only Python's
+        # own functions, so the scheduler needs no tapestry.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+            self._parcel = self._submit("scene", bytes, self._pickled_host)
+
     def _submit(self, name: str, *task: Any, **options: Any) -> "distributed.Future":
         if not self._is_open:
             raise WorkerLost("the scheduler has gone")
@@ -132,3 +144,8 @@ class Link:
         if time.monotonic() - self._seen_alive > _SIGN_OF_LIFE_SECONDS:
             self._seen_alive = time.monotonic()
             self._pulse = self._submit("pulse", int)
+
+
+def _is_not_ours(record: logging.LogRecord) -> bool:
+    """Our client would log pages of traceback about what we report in a line."""
+    return record.threadName != THREAD_NAME

@@ -9,7 +9,7 @@ from typing import Any
 
 from tapestry.samplers.cluster.dispatcher import Batch, Dispatcher
 from tapestry.samplers.cluster.errors import ClusterError
-from tapestry.samplers.cluster.link import Link, Route
+from tapestry.samplers.cluster.link import THREAD_NAME, Link, Route
 from tapestry.samplers.cluster.local import LocalProcesses
 
 
@@ -29,7 +29,7 @@ class Runner:
         # Held while a batch is handed over, so that none arrives after the last has been failed.
         self._lock = threading.Lock()
         self._end: BaseException | None = None
-        self._thread = threading.Thread(target=self._run, name="tapestry-cluster", daemon=True)
+        self._thread = threading.Thread(target=self._run, name=THREAD_NAME, daemon=True)
         self._ended = threading.Event()
 
     @property

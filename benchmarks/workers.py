@@ -1,0 +1,187 @@
+"""How rays scale with workers, and what a batch costs the viewer, the scheduler and a worker.
+
+    python benchmarks/workers.py [scaling | costs] [--workers 1 2] [--sleep]
+
+`scaling` steps a walkthrough whose sampler computes for about a millisecond a ray. It needs an
+idle core for each worker; with `--sleep` the sampler waits instead, and needs none. `costs` counts
+processor time, which other programs disturb less, and estimates from it.
+"""
+
+import argparse
+import asyncio
+import itertools
+import time
+import warnings
+from collections import deque
+
+import numpy as np
+import psutil
+
+import tapestry
+from tapestry.display.walkthrough import weaver_of
+from tapestry.formats import load_scene
+from tapestry.samplers.cluster.errors import ClusterWarning
+from tapestry.samplers.cluster.local import LocalProcesses
+from tapestry.samplers.pool import BATCHES_A_WORKER
+
+RAY_SECONDS = 1e-3
+SIZES = 16, 4096  # rays in the batches that a line is fitted to
+
+
+class Costly:
+    """A patterned room. Each ray takes `loops` turns of a Python loop, or with None a sleep."""
+
+    def __init__(self, loops):
+        self.loops = loops
+
+    def trace(self, origins, directions):
+        if self.loops is None:
+            time.sleep(RAY_SECONDS * len(origins))
+        else:
+            spin(self.loops * len(origins))
+        distance = ((3 - np.sign(directions) * origins) / (abs(directions) + 1e-12)).min(axis=1)
+        return tapestry.Samples(
+            distance, np.sin(3 * (origins + directions * distance[:, None])) ** 2
+        )
+
+
+class Free:
+    """Takes no time, and fills in every field."""
+
+    def trace(self, origins, directions):
+        ones = np.ones(len(origins))
+        return tapestry.Samples(ones, origins + 1, directions, origins + 0.5, ones / 2, ones / 3)
+
+
+def spin(loops):
+    total = 0
+    for number in range(loops):
+        total ^= number
+
+
+def rays_a_second(sampler, rays, steps=3):
+    cameras = [tapestry.Camera((x / 50, 0, 0), (0, 0, -3)) for x in range(steps + 2)]
+    walk = tapestry.Walkthrough(Costly(0), cameras[0])
+    for camera in cameras[:2]:  # loads the kernels
+        walk.step(camera, rays=2000)
+    walk.sampler, before, started = sampler, walk.rays_traced, time.perf_counter()
+    for camera in cameras[2:]:
+        walk.step(camera, rays=rays)
+    return (walk.rays_traced - before) / (time.perf_counter() - started)
+
+
+def scaling(counts, sleep):
+    started = time.process_time()
+    spin(10**7)
+    sampler = Costly(None if sleep else round(1e7 * RAY_SECONDS / (time.process_time() - started)))
+    print("| Workers | Rays a second | Against the first |\n|---|---|---|")
+    print(f"| None | {rays_a_second(sampler, 1000):,.0f} | |")
+    first = None
+    for count in counts:
+        with tapestry.ClusterSampler(sampler, count) as pool:
+            rate = np.median([rays_a_second(pool, 1000) for _ in range(3)])
+        first = first or rate
+        print(f"| {count} | {rate:,.0f} | {rate / first:.2f} |")
+
+
+def line(seconds):
+    """Return the seconds for a batch and for a ray, from those for batches of both `SIZES`."""
+    per_ray = (seconds[1] - seconds[0]) / (SIZES[1] - SIZES[0])
+    return np.array([seconds[0] - per_ray * SIZES[0], per_ray])
+
+
+def transport(pool, batches=600):
+    """Return the costs to this process, the scheduler and the worker, and a round trip's time."""
+    children = psutil.Process().children()
+    nodes = [child for child in children if "tapestry.samplers.cluster.node" in child.cmdline()]
+    scheduler, worker = sorted(nodes, key=lambda node: len(node.cmdline()))
+
+    def clocks():
+        return np.array(
+            [time.process_time(), *(sum(p.cpu_times()[:2]) for p in (scheduler, worker))]
+        )
+
+    seconds = []
+    for size in SIZES:
+        rays, under_way, before = np.ones((2, size, 3)), deque(), clocks()
+        for _ in range(batches):
+            under_way.append(pool.submit(*rays))
+            if len(under_way) == BATCHES_A_WORKER:
+                under_way.popleft().result()
+        under_way.pop().result()
+        seconds.append((clocks() - before) / batches)
+    trips = []
+    for _ in range(200):
+        started = time.perf_counter()
+        pool.submit(*np.ones((2, SIZES[0], 3))).result()
+        trips.append(time.perf_counter() - started)
+    return *line(seconds).T, np.median(trips)
+
+
+def weaving(quality, samples=50_000):
+    """Return the costs of planning and absorbing, in a view of the gallery."""
+    scene = load_scene("gallery")
+    camera = tapestry.Camera(scene.viewpoint.eye, scene.viewpoint.target, size=(1280, 720))
+    walk = tapestry.Walkthrough(tapestry.SceneSampler(scene, quality, paths=1), camera)
+    while len(walk.mesh) < samples:
+        walk.step(camera, rays=10_000)
+    weaver, seconds = weaver_of(walk), []
+    for size, batches in zip(SIZES, (300, 10), strict=True):
+        spent = 0.0
+        for _ in range(batches):
+            spent -= time.process_time()
+            batch = weaver.plan(size)
+            spent += time.process_time()
+            origins = np.tile(batch.eye, (len(batch.directions), 1))
+            found = walk.sampler.trace(origins, batch.directions)
+            spent -= time.process_time()
+            weaver.absorb(batch, found)
+            spent += time.process_time()
+        seconds.append(spent / batches)
+    return line(seconds)
+
+
+def costs():
+    with tapestry.ClusterSampler(Free(), 1) as pool:
+        local_client, _, _, local_trip = transport(pool)
+    warnings.simplefilter("ignore", ClusterWarning)  # the worker may take a moment to join
+    processes = LocalProcesses(1)
+    try:
+        with tapestry.ClusterSampler(Free, asyncio.run(processes.start())) as pool:
+            client, scheduler, worker, trip = transport(pool)
+    finally:
+        processes.end()
+    exact, noisy = weaving("direct"), weaving("full")
+    print("\n| Processor time | ms a batch | µs a ray |\n|---|---|---|")
+    for name, (per_batch, per_ray) in {
+        "Viewer: plan and absorb, no noise": exact,
+        "Viewer: plan and absorb, with noise to filter": noisy,
+        "Viewer: send and receive, local workers": local_client,
+        "Viewer: send and receive, by a scheduler": client,
+        "Scheduler": scheduler,
+        "Worker, besides the sampler": worker,
+    }.items():
+        print(f"| {name} | {per_batch * 1e3:.1f} | {per_ray * 1e6:.1f} |")
+    print(f"\nA round trip: {local_trip * 1e3:.1f} ms, or {trip * 1e3:.1f} ms by a scheduler.\n")
+    print("| Rays a second a worker | Seconds a batch | No noise | With noise | Scheduler alone |")
+    print("|---|---|---|---|---|")
+    for rate, seconds in itertools.product((100, 1000, 10_000), (0.1, 1)):
+        limits = exact + client, noisy + client, scheduler
+        busy = " | ".join(f"{seconds / (cost @ (1, rate * seconds)):,.0f}" for cost in limits)
+        print(f"| {rate:,} | {seconds} | {busy} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("part", nargs="?", choices=["scaling", "costs"], help="default: both")
+    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2], metavar="N")
+    parser.add_argument("--sleep", action="store_true", help="wait instead of computing")
+    options = parser.parse_args()
+    if options.part != "costs":
+        scaling(options.workers, options.sleep)
+    if options.part != "scaling":
+        costs()
+
+
+if __name__ == "__main__":
+    main()
