@@ -24,6 +24,9 @@ Consent = bool | Callable[[list[str]], bool]
 _SHELL_WORD = re.compile(r"""(>\s*)?(?:"([^"]*)"|'([^']*)'|([^\s|&;<>()]+))""")
 _COMMAND_LINE = re.compile(r"^[^#\n!]*(?<![^\s\"'])!(?!=)((?:\\\n|.)+)", re.MULTILINE)
 
+# Radiance's programs read a comment into a buffer, and take what does not fit for scene text.
+_OVERLONG_COMMENT = re.compile(r"^(?=.*!)[^#\n]*#.{250,}?!(.+)", re.MULTILINE)
+
 
 class Shell:
     def __init__(
@@ -118,12 +121,14 @@ class Shell:
             return
         self._visited.add(path)
         text = decode(read_bytes(path))
+        if "\0" in text[:4096]:
+            return
         try:
             pieces = split_scene(text, path)
         except FormatError:
-            lines = [] if "\0" in text else _COMMAND_LINE.findall(text)
+            lines = _COMMAND_LINE.findall(text)
             pieces = [Command(line.replace("\\\n", "").strip()) for line in lines]
-        self._search(pieces, path)
+        self._search([*pieces, *map(Command, _OVERLONG_COMMENT.findall(text))], path)
 
     def _named_files(self, command: Command, user: Path) -> list[Path]:
         folders = [self._folder(command, user), *self._sources.homes(user), *self._radiance.library]

@@ -9,7 +9,6 @@ from tapestry.files.errors import FormatError, FormatWarning, refusal
 
 _MOST_WARNINGS = 20  # a bad model has one for each of its polygons
 _PREFIX = re.compile(r"^\S+: (?:(?:warning|fatal|system|internal|consistency) - )?")
-_FATAL = re.compile(rb"^\S+: (?:fatal|system|internal|consistency) - |error", re.MULTILINE)
 
 
 def harmless(text: str) -> str:
@@ -17,9 +16,8 @@ def harmless(text: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def is_fatal(printed: bytes) -> bool:
-    """Whether the program gave up by itself, and so would do the same again."""
-    return bool(_FATAL.search(b"\n".join(_without_warnings(printed))))
+def has_errors(printed: bytes) -> bool:
+    return any(map(_plain, _without_warnings(printed)))
 
 
 @dataclass
@@ -52,4 +50,4 @@ def _without_warnings(printed: bytes) -> list[bytes]:
 
 def _plain(line: bytes) -> str:
     text = _PREFIX.sub("", line.decode(errors="replace").strip())
-    return text.replace("(standard input): ", "")[:500]
+    return " ".join(text.replace("(standard input): ", "").split())[:500]

@@ -17,9 +17,10 @@ import numpy as np
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.radiance.freezing import OCTREE
 from tapestry.samplers.radiance.installation import Installation
-from tapestry.samplers.radiance.messages import Messages, is_fatal
+from tapestry.samplers.radiance.messages import Messages, has_errors
 
 _ATTEMPTS = 3  # for one ray
+_GAVE_UP = (1, 2)  # exit statuses; it is 3 after a signal that rtrace catches
 _WIDTHS = {"v": 3, "L": 1, "n": 3, "N": 3}  # in numbers, by the letters of rtrace's -o
 _LONGEST_NAP = 0.004  # seconds; a pipe of 64 kB takes rtrace longer than that to fill
 # rtrace cuts a torn ambient file back to its last whole value, and nobody needs to know.
@@ -152,7 +153,8 @@ class Rtrace:
         self._process = None
         printed = process.end(patience=1)
         self._refuse_if_interrupted()
-        if process.popen.returncode > 0 and is_fatal(printed):
+        # On Windows a process that is killed has status 1 as well, but says nothing.
+        if process.popen.returncode in _GAVE_UP and has_errors(printed):
             raise self._messages.failure("rtrace failed", printed)
         if deaths == _ATTEMPTS:
             heading = ", ".join(f"{value:.6g}" for value in ray[3:])

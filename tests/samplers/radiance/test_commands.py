@@ -121,6 +121,12 @@ def test_a_mark_that_starts_no_command(folder, log, harmless):
     assert not log.exists()
 
 
+def test_a_command_that_xform_would_find_in_a_long_comment_is_shown(folder):
+    (folder / "part.rad").write_text(f"#{'-' * 2047}!{COMMAND}\n")
+    with pytest.raises(ValueError, match=COMMAND):
+        RadianceSampler(text("!xform part.rad\n")(folder))
+
+
 def test_a_mark_in_lettering_reaches_rtrace(folder):
     font = "33 4 0 0 255 0 255 255 0 255\n"  # the ! fills its cell, and there is no other letter
     (folder / "block.fnt").write_text(font)

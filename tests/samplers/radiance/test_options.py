@@ -8,7 +8,7 @@ import pytest
 from tapestry import RadianceSampler
 from tapestry.samplers.radiance.options import PRESETS, arity, expand, parse
 
-from .rooms import look_down, run
+from .rooms import look_down, oconv, run
 
 
 @pytest.mark.parametrize("quality", PRESETS)
@@ -85,6 +85,13 @@ def test_a_list_of_materials_is_read_from_beside_the_scene(room):
     direct = look_down(room)[1]
     assert look_down(room, "-ab", "1", "-aE", "plain surfaces")[1] == pytest.approx(direct)
     assert look_down(room, "-ab", "1")[1] > 1.02 * direct
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_photon_map_lights_the_room(room):
+    octree = oconv(room.with_suffix(".oct"), room.name)
+    run(room.parent, "mkpmap", "-apg", "room.gpm", "5000", octree)
+    assert look_down(room, "-ap", "room.gpm", "50", "-ab", "1")[1] > 1.05 * look_down(room)[1]
 
 
 def test_opening_a_scene_imports_nothing_heavy_and_leaves_the_environment_alone(room):

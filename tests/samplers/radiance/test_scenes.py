@@ -103,6 +103,13 @@ def test_a_missing_function_file_warns_and_fails_only_the_rays_that_need_it(fold
         assert sampler.trace(DOWN[0], -DOWN[1]).distance[0] == np.inf
 
 
+def test_a_syntax_error_in_a_function_file(folder):
+    (folder / "level.cal").write_text("level = 1 +;")
+    (folder / "scene.rad").write_text(PATTERNED.format("level.cal"))
+    with pytest.raises(FormatError, match=r"rtrace failed.*level\.cal, line 1"):
+        look_down(folder / "scene.rad")
+
+
 @pytest.mark.parametrize(("options", "count"), [("", 1), ("-w", 0)])
 def test_a_warning_comes_once_for_all_processes_and_copies(folder, options, count):
     (scene := folder / "dark.rad").write_text(GREY + floor("grey"))
