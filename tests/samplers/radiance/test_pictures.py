@@ -28,7 +28,8 @@ def rpict(room, options):
 
 @pytest.mark.parametrize("extra", ["-ab 1", "-ab 0 -av .02 .02 .02", "-ab 0 -av .02 .02 .02 -i"])
 def test_a_converged_picture_is_rpicts(room, extra):
-    options = [*extra.split(), "-aa", "0.2", "-ad", "512", "-lw", "1e-3"]
+    # One ambient file for both: with one each, its random values moved a shadow by up to 3.1%.
+    options = [*extra.split(), "-af", str(room.with_suffix(".amb"))]
     expected = rpict(room, [*PRESETS["low"], *options])
     camera = tapestry.Camera(EYE, EYE + GAZE, (0, 0, 1), 80, (WIDTH, HEIGHT))
     with RadianceSampler(room, options, processes=2) as sampler:
