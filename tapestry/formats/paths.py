@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 from tapestry.files.errors import quoted, refusal, warn
 from tapestry.files.reading import PathLike, read_text
+from tapestry.files.typed import plain_signs, typed_number
 from tapestry.files.writing import write_text
-from tapestry.formats.poses import Pose, plain_signs, shortest, typed_number
+from tapestry.formats.poses import Pose, shortest
 
 _EYE, _TARGET, _UP = ([f"{name}_{axis}" for axis in "xyz"] for name in ("eye", "target", "up"))
 _LAYOUTS = {

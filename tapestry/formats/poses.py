@@ -1,14 +1,12 @@
 """Where a camera stands and looks, as camera paths and view files record it."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from raytracer import checks
 from raytracer.checks import Triple
-
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+from tapestry.files.typed import typed_number as typed_number
 
 
 @dataclass(frozen=True)
@@ -37,19 +35,6 @@ def check_angle(name: str, degrees: float) -> float:
     if not 0 < degrees < 180:
         raise ValueError(f"{name} must lie between 0 and 180 degrees, not {degrees:g}")
     return float(degrees)
-
-
-def plain_signs(text: str) -> str:
-    """Undo what word processors make of minus signs and quotes."""
-    return re.sub("[“”„]", '"', re.sub("[−–—‐‑]", "-", text))
-
-
-def typed_number(word: str) -> float | None:
-    """A finite number with a decimal point or a decimal comma, or None."""
-    if not _NUMBER.fullmatch(word):
-        return None
-    value = float(word.replace(",", "."))
-    return value if abs(value) < 1e100 else None  # so that products of two cannot overflow
 
 
 def shortest(value: float) -> str:

@@ -21,6 +21,7 @@ from tapestry.formats.polygons import (
 )
 
 _HEADER_SIZE = 84
+_PADDED_NAME = re.compile(rb"(?i)\s*solid[^\n\0]*\0[\0\s]*facet\s+normal\s")
 _FACET = np.dtype([("normal", "<f4", 3), ("points", "<f4", (3, 3)), ("attribute", "<u2")])
 
 
@@ -29,8 +30,11 @@ def read_stl(path: Path) -> PolygonModel:
         check_limit(path, _claimed(header), limits.MAX_TRIANGLES, "triangles")
     data = read_model(path)
     # Binary files may begin with "solid" too, so the size decides first.
-    if not _fits(data, len(data)) and _is_text(data):
-        return _read_text(Lines(path, data))
+    if not _fits(data, len(data)):
+        # Some exporters pad the name with zeros, as they would in a binary header.
+        text = data.replace(b"\0", b" ") if _PADDED_NAME.match(data) else data
+        if _is_text(text):
+            return _read_text(Lines(path, text))
     return _read_binary(path, data)
 
 

@@ -14,8 +14,9 @@ from tapestry.display.camera import Camera, placement
 from tapestry.display.wide_camera import WIDEST, WideCamera
 from tapestry.files.errors import quoted, refusal
 from tapestry.files.reading import PathLike, decode, read_bytes, read_text
+from tapestry.files.typed import may_group_thousands, parted, plain_signs, typed_number
 from tapestry.files.writing import write_text
-from tapestry.formats.poses import Pose, check_angle, plain_signs, shortest, typed_number
+from tapestry.formats.poses import Pose, check_angle, shortest
 
 Lens = Literal["perspective", "angular", "hemispherical"]
 
@@ -172,15 +173,13 @@ def _words(path: Path) -> list[tuple[int, str]]:
     found = []
     for number, line in enumerate(map(plain_signs, _lines(path)), 1):
         line = _PROGRAM.sub("", line.partition("#")[0]).rstrip().removesuffix("\\")
-        words = [
-            part
-            for word in re.split(r"[\s;\"]+", line)
-            for part in word.strip(",").split(
-                " " if typed_number(word.strip(",")) is not None else ","
-            )
-            if part
-        ]
+        words = [part for word in re.split(r'[\s"]+,?', line) for part in parted(word)]
         has_options = any(_OPTION.match(word) for word in words)
         if has_options or all(typed_number(word) is not None for word in words):
             found += [(number, word) for word in words]
+    with_commas = [(number, word) for number, word in found if "," in word]
+    if with_commas and all(may_group_thousands(word) for _, word in with_commas):
+        number, word = with_commas[0]
+        cause = f"{quoted(word)} is ambiguous; write a decimal point, or leave the comma out"
+        raise refusal(path, cause, number)
     return found

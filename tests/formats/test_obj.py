@@ -194,7 +194,7 @@ def test_what_is_missing_gives_one_warning(write, library, named):
         ("v 1 2\nf 1 2 3", "line 5: a vertex needs three"),
         ("v 1 2 x\nf 1 2 3", "line 5: expected numbers in 'v 1 2 x'"),
         ("v 1 2 nan\nf 1 2 4", "line 6: .* NaN"),
-        ("f 1 2 3\nf 1 2", "line 6: the file ends in the middle"),
+        ("f 1 2 3\nf 1 2", "line 6: a face needs three corners, not 'f 1 2'"),
         ("f 1 2 4294967299", "line 5: '4294967299' is not a corner"),
         ("surf 0 1 0 1 1 2 3", "line 5: free-form .* polygon mesh"),
         ("l 1 2", "no faces, only 3 points"),
@@ -203,6 +203,18 @@ def test_what_is_missing_gives_one_warning(write, library, named):
 def test_refusals_name_the_line(write, rows, message):
     with pytest.raises(FormatError, match=f"bad.obj.*{message}"):
         load_scene(write("bad.obj", f"# a comment\n{POINTS}{rows}\n"))
+
+
+@pytest.mark.parametrize(
+    "typed", ["0.5,0.25,1", "0.5;0.25;1;", "0,5; 0,25; 1", "0,5, 0,25, 1", ",5 ,25 1", ".5 .25 1 1"]
+)
+def test_a_colour_with_any_separator(material, typed):
+    assert material(f"Kd {typed}").base_color == (0.5, 0.25, 1)
+
+
+def test_commas_that_both_separate_and_are_decimal(material):
+    with pytest.raises(FormatError, match="line 3: a colour is one number or three"):
+        material("Kd 0,5,0,25,1")
 
 
 def test_a_bad_colour_names_its_library(material):

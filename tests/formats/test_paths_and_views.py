@@ -91,6 +91,7 @@ OPTIONS = "-vp 1 2 3.5 -vd 0 0 -1 -vu 0 1 0 -vh 60 -vv 40"
         f"rview -vta -vp 9 9 9 -vh 180 -vo 2\n/opt/bin/rpict -vtv -vo 0 {OPTIONS}\n",
         "From door 2\n\n# -vp 7 7 7\n" + OPTIONS.replace(" -v", " \\\n\t-v").upper(),
         OPTIONS.replace("1 2 3.5", "1, 2, 3,5").replace("0 0 -1", "0,0,−1"),
+        OPTIONS.replace("1 2 3.5", "1,000;2,000;3,500").replace("0 0 -1", "0,000 ,0 ,-1"),
     ],
 )
 def test_every_spelling_gives_the_same_view(write, text):
@@ -115,6 +116,7 @@ def test_a_written_view(tmp_path):
         ("-vf other.vf", "'-vf' is not supported"),
         ("-vp 1 2 -vh 30", "-vp needs three numbers"),
         ("-vh 30 40", "expected a view option, not '40'"),
+        ("-vp 1,500 0 0", "'1,500' is ambiguous"),
         ("-vd 0 0 0", "-vd must not be zero"),
         ("-vd 0 2 0", "up is parallel"),
         ("-vv 0", "vertical angle"),

@@ -62,11 +62,12 @@ def test_ply_strips(write):
         (binary_stl(b"solid and yet binary"), 2),
         (binary_stl(b"solid and padded") + b"\n", 2),
         (text_stl(), 1),
+        (text_stl("padded".ljust(74, "\0")), 1),
         (text_stl().upper().replace("\n", "\r\n"), 1),
         (text_stl().encode("utf-16"), 1),
         (text_stl("vertex") + "solid empty\nendsolid\n" + text_stl("#2"), 2),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_stl(write, content, count):
     assert np.array_equal(corners(load_scene(write("PART.STL", content))), [TRIANGLE] * count)

@@ -24,7 +24,8 @@ class Faces:
         rows = lines.starting_with("f")
         counts = lines.word_counts[rows] - 1
         if len(rows) and rows[-1] == len(lines) - 1 and counts[-1] < 3:
-            raise lines.refusal(rows[-1], "the file ends in the middle of a face")
+            cause = f"a face needs three corners, not {quoted(lines.text(rows[-1]))}"
+            raise lines.refusal(rows[-1], f"{cause}; the file may be cut short")
         self.rows, counts = rows[counts >= 3], counts[counts >= 3]
         self.starts = starts_of(counts)
         triangles = self.starts[-1] - 2 * len(counts)

@@ -9,8 +9,8 @@ from raytracer.checks import Triple
 from tapestry.files.errors import quoted, refusal, warn
 from tapestry.files.finding import find_file
 from tapestry.files.reading import read_text
+from tapestry.files.typed import parted, plain_signs
 from tapestry.formats.downloads import unpacked_name
-from tapestry.formats.poses import plain_signs
 
 _BETWEEN_NAMES = re.compile(r'(?i)(?:(?<=\.mtl)|(?<=\.mtl"))\s+')
 _EXPORTER = re.compile(r"(?im)^\s*#\s*(?:Exported from )?(Blender|SketchUp)\b")
@@ -39,7 +39,7 @@ class Definition:
             return None
         line, text = self.statements[keyword]
         plain = plain_signs(text.partition("#")[0]).lower()
-        words = re.sub(r"[,;](?=\s|$)", " ", plain).split()
+        words = [part for word in plain.split() for part in parted(word)]
         if words[:1] in (["spectral"], ["xyz"]):
             warn(self.path, f"{words[0]} colours are not supported; left out", line)
             return None
@@ -57,7 +57,7 @@ class Definition:
 
     def color(self, keyword: str, default: float, high: float = 1) -> Triple:
         values = self.numbers(keyword) or [default]
-        if len(values) == 2:
+        if len(values) not in (1, 3, 4):  # some exporters add an alpha
             line, text = self.statements[keyword]
             raise refusal(self.path, f"a colour is one number or three, not {quoted(text)}", line)
         red, green, blue = (min(max(value, 0.0), high) for value in (values * 3)[:3])

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tapestry.files.errors import quoted, refusal
 from tapestry.files.reading import read_text
+from tapestry.files.typed import may_group_thousands, parted, typed_number
 
 # No preset jitters shadow rays (-dj) or plays Russian roulette (-lr below 1): Tapestry draws a
 # sample over many pixels, so its noise would be a blotch. -lw also caps the rays of a hemisphere,
@@ -71,6 +72,16 @@ _REFUSED = {
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _WORD = re.compile(r"""#.*|"([^"]*)"|'([^']*)'|([^\s#]\S*)""")
 _TYPESET_DASH = re.compile("^[\u2010-\u2014\u2212]")
+_CASE_MATTERS = re.compile("-(I|[aA][EI])")  # -i, -ae and -ai are other options
+_BEFORE_NAMES = (*_NAMING, "-vf")
+_PROGRAMS = ("rtrace", "rpict", "rvu", "rview")
+
+
+class _Placed(str):
+    """A word from an option file, which a refusal can point to."""
+
+    path: Path
+    line: int
 
 
 @dataclass
@@ -120,7 +131,7 @@ def expand(words: Iterable[str]) -> list[str]:
 def _expanded(words: Iterable[str], inside: tuple[Path, ...]) -> Iterator[str]:
     previous = ""
     for word in words:
-        if word.startswith("@") and previous not in _NAMING:
+        if word.startswith("@") and previous not in _BEFORE_NAMES:
             if word == "@":
                 raise ValueError("@ must be followed by the name of an option file, with no space")
             path = Path(word[1:])
@@ -135,12 +146,27 @@ def _expanded(words: Iterable[str], inside: tuple[Path, ...]) -> Iterator[str]:
 
 
 def _file_words(path: Path) -> list[str]:
-    lines = [words for line in read_text(path).split("\n") if (words := split(line))]
-    first = next((at for at, words in enumerate(lines) if not _is_title(words)), None)
+    numbered = enumerate(read_text(path).split("\n"), 1)
+    lines = [(number, words) for number, line in numbered if (words := split(line))]
+    first = next((at for at, (_, words) in enumerate(lines) if not _is_title(words)), None)
     if first is None and lines:
         raise refusal(path, "there are no options in this file")
-    words = [word for line in lines[first:] for word in line]
-    return words[1:] if words and words[0] in ("rtrace", "rpict", "rvu", "rview") else words
+    found: list[str] = []
+    for number, words in lines[first:]:
+        for word in words:
+            is_name = word.startswith("@") or (found and found[-1] in _BEFORE_NAMES)
+            for part in map(_Placed, [word] if is_name else map(_respelled, parted(word))):
+                part.path, part.line = path, number
+                found.append(part)
+    return found[1:] if found and found[0].lower() in _PROGRAMS else found
+
+
+def _respelled(word: str) -> str:
+    """A flag in its proper case, or a number with a decimal point. What is in doubt stays."""
+    if typed_number(word) is not None and not may_group_thousands(word):
+        return word.replace(",", ".")
+    is_flag = arity(word.lower()) is not None or word.lower().startswith("-v")
+    return word.lower() if is_flag and not _CASE_MATTERS.match(word) else word
 
 
 def _is_title(words: list[str]) -> bool:
@@ -154,22 +180,32 @@ def parse(options: str | Sequence[str], quality: str) -> Options:
         raise ValueError(f"quality must be one of {', '.join(PRESETS)}, not {quality!r}")
     if isinstance(options, str):
         options = [word for line in options.splitlines() for word in split(line)]
-    words, parsed = [*PRESETS[quality], *expand(map(str, options))], Options()
+    given = (word if isinstance(word, str) else str(word) for word in options)  # keeps its place
+    words, parsed = [*PRESETS[quality], *expand(given)], Options()
     while words:
         flag = words.pop(0)
-        if switch := _SWITCH.fullmatch(flag):
-            # A bare switch turns the default round, however often it is given.
-            name, on, off = switch.groups()
-            parsed.switches[name] = bool(on) if on or off else not _SWITCHES[name]
-        elif flag in _NUMERIC:
-            parsed.numbers[flag] = _take_numbers(flag, _NUMERIC[flag], words)
-        elif flag in _NAMING:
-            _take_name(flag, words, parsed)
-        else:
-            raise _unknown(flag)
+        try:
+            _take_option(flag, words, parsed)
+        except ValueError as error:
+            if isinstance(flag, _Placed):
+                raise refusal(flag.path, str(error), flag.line) from None
+            raise
     if parsed.number("-lr") <= 0 and parsed.number("-lw") == 0:
         raise ValueError("-lw must be above 0 unless -lr is, or rays would never end")
     return parsed
+
+
+def _take_option(flag: str, words: list[str], parsed: Options) -> None:
+    if switch := _SWITCH.fullmatch(flag):
+        # A bare switch turns the default round, however often it is given.
+        name, on, off = switch.groups()
+        parsed.switches[name] = bool(on) if on or off else not _SWITCHES[name]
+    elif flag in _NUMERIC:
+        parsed.numbers[str(flag)] = _take_numbers(flag, _NUMERIC[flag], words)
+    elif flag in _NAMING:
+        _take_name(flag, words, parsed)
+    else:
+        raise _unknown(flag)
 
 
 def _take_numbers(flag: str, wanted: _Numbers, words: list[str]) -> tuple[float, ...]:
@@ -199,7 +235,7 @@ def _take_name(flag: str, words: list[str], parsed: Options) -> None:
     if flag == "-af":
         parsed.ambient_file = Path(group[1]).absolute()
     else:
-        parsed.lists.append(tuple(group))
+        parsed.lists.append(tuple(map(str, group)))
 
 
 def _unknown(word: str) -> ValueError:
@@ -208,4 +244,6 @@ def _unknown(word: str) -> ValueError:
         if re.fullmatch(pattern, word):
             return ValueError(f"the option {shown} cannot be used: {reason}")
     hint = "; variables are not expanded" if word.startswith("$") else ""
+    if word in ("-AE", "-AI"):
+        hint = f"; write {word.lower()} for one material, or -a{word[2]} for a file of them"
     return ValueError(f"{shown} is not one of rtrace's rendering options{hint}")

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from tapestry import RadianceSampler
+from tapestry.cli.radiance_flags import sort_flags
 from tapestry.samplers.radiance.options import PRESETS, arity, expand, parse
 
 from .rooms import look_down, oconv, run
@@ -65,13 +66,38 @@ def test_option_files_as_people_write_them(folder, encoding, ending):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        "RTRACE -AB 2 -AA 0.15 -AV 0.1 0.2 1 -BV- -aE A,b;",
+        "-ab 2, -aa 0.15, -av 0.1,0.2,1, -bv-, -aE A,b;",
+        "-ab 2; -aa 0,15; -av 0,1;0,2;1; -bv-; -aE A,b;",
+    ],
+)
+def test_any_case_separator_and_decimal_mark_but_names_as_they_are(text):
+    Path("opts").write_text(text)
+    plain = parse("-ab 2 -aa 0.15 -av 0.1 0.2 1 -bv- -aE A,b;", "low")
+    assert parse("@opts", "low") == plain and plain.lists == [("-aE", "A,b;")]
+
+
+def test_a_command_line_sorts_a_file_and_still_knows_its_lines():
+    Path("opts").write_text("-VP 1,2,3.5 -VF @My,view.vf\n-ab two")
+    found = sort_flags(["@opts"], lambda _: None)
+    assert found.view == [["-vp", "1", "2", "3.5"], ["-vf", "@My,view.vf"]]
+    with pytest.raises(ValueError, match="opts, line 2: the option -ab takes"):
+        parse(found.rtrace, "low")
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("-ab 1 @opts", "includes itself"),
         ("@absent", "absent: no such file"),
         ("@!ls", "no such file"),
         ("Nothing but prose", "no options"),
-        ("ab 2\n-ad 64", "ab is not"),
+        ("ab 2\n-ad 64", "opts, line 1: ab is not"),
+        ("A title\n\n-ad 1,000", "opts, line 3: .* whole number .* not '1,000'"),
+        ("-AB 1 -I", "-I cannot be used"),
+        ("-AE walls", "write -ae for one material, or -aE"),
     ],
 )
 def test_a_bad_option_file(text, cause):
