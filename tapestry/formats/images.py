@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tapestry.files.errors import FormatError, quoted, refusal
+from tapestry.files.errors import FormatError, printable, quoted, refusal
 from tapestry.files.reading import PathLike, read_bytes
 from tapestry.files.writing import check_writable, replacing
 from tapestry.formats import limits
@@ -42,7 +42,7 @@ def write_image(file: PathLike, image: ArrayLike, header: Mapping[str, str] | No
         raise refusal(path, f"{suffix} takes linear floats, not {pixels.dtype}")
     if not np.isfinite(pixels).all():
         raise refusal(path, "the picture has NaN or infinite pixels")
-    texts = {name: " ".join(str(text).split()) for name, text in (header or {}).items()}
+    texts = {name: printable(" ".join(str(text).split())) for name, text in (header or {}).items()}
     for name in texts:
         if not re.fullmatch("[A-Z][A-Z_]{0,30}", name) or name == "FORMAT":
             raise refusal(path, f"a name in the header is of capital letters, not {quoted(name)}")

@@ -45,9 +45,13 @@ def read_hdr(path: Path) -> NDArray[np.float32]:
         raise refusal(path, "XYZE pictures are not supported; convert it with ra_xyze -r")
     rows, columns = int(size[3]), int(size[6])
     check_limit(path, rows * columns, limits.MAX_IMAGE_PIXELS, "pixels")
+    body = np.frombuffer(data, np.uint8, offset=size.end())
+    damaged = refusal(path, "the picture is damaged or cut short")
+    if rows * columns == 0 or len(body) < 4 * rows:  # in any coding, a row has one whole pixel
+        raise damaged
     pixels = np.zeros((rows, columns, 4), np.uint8)
-    if pixels.size == 0 or not _unpack(np.frombuffer(data, np.uint8, offset=size.end()), pixels):
-        raise refusal(path, "the picture is damaged or cut short")
+    if not _unpack(body, pixels):
+        raise damaged
     exponents = pixels[..., 3:].astype(np.int32)
     # Writers round down, so the middle of each step is the unbiased value.
     image = np.ldexp(pixels[..., :3] + np.float32(0.5), exponents - 136) * (exponents > 0)

@@ -29,7 +29,7 @@ _PILLOW_SETTINGS = threading.Lock()
 
 class Source(NamedTuple):
     label: str  # completes "the texture ..."
-    data: Path | bytes | None  # None if it was not found
+    data: Path | bytes | memoryview | None  # None if it was not found
 
 
 def named_source(name: str, *folders: Path) -> Source:
@@ -60,7 +60,7 @@ def load_textures(scene: Path, sources: Mapping[Key, Source]) -> dict[Key, Pixel
 
 
 @contextmanager
-def _opened(data: Path | bytes) -> Iterator[Image.Image]:
+def _opened(data: Path | bytes | memoryview) -> Iterator[Image.Image]:
     # Pillow's own limit, which it takes only from this global, is below what scanners write.
     with _PILLOW_SETTINGS, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of metadata
@@ -78,7 +78,7 @@ def _pixel_count(source: Source) -> int:
     data = source.data
     with suppress(Exception):  # Pillow's decoders raise all sorts on damaged data
         # Files of the system that would block a reader have no size.
-        if data and (isinstance(data, bytes) or data.stat().st_size):
+        if data and (not isinstance(data, Path) or data.stat().st_size):
             with _opened(data) as image:
                 return image.width * image.height
     return 0

@@ -23,7 +23,9 @@ from tapestry.formats import (
     read_image,
     read_path,
     read_view,
+    write_image,
 )
+from tapestry.samplers.radiance.options import parse
 
 ROUNDS = int(os.environ.get("TAPESTRY_FUZZ_ROUNDS", 200))
 SEED = int(os.environ.get("TAPESTRY_FUZZ_SEED", 0))
@@ -105,6 +107,26 @@ def test_damage_is_survived(write, name, content):
         path.write_bytes(damage(whole, rng))
         with contextlib.suppress(FormatError):
             read(opened)
+
+
+def test_a_damaged_exr_is_survived(tmp_path):
+    write_image(path := tmp_path / "a.exr", np.ones((20, 3, 3)))
+    whole, rng = path.read_bytes(), random.Random(SEED)
+    for _ in range(ROUNDS):
+        path.write_bytes(damage(whole, rng))
+        with contextlib.suppress(FormatError):
+            read_image(path)
+
+
+def test_a_damaged_option_file_is_named(write):
+    whole = b"Title\nrtrace -AB 2, -av 0,1;.2;1 -bv- # note\n-ap 'a b.pm' 50 -ae m -af a.amb\n"
+    rng = random.Random(SEED)
+    for _ in range(ROUNDS):
+        path = write("a.opt", damage(whole, rng))
+        try:
+            parse([f"@{path}"], "low")
+        except ValueError as error:
+            assert isinstance(error, FormatError) or "@" in str(error)
 
 
 def places(value):

@@ -1,4 +1,5 @@
 import numpy as np
+import OpenEXR
 import pytest
 from PIL import Image
 
@@ -28,6 +29,21 @@ def test_linear_pictures_pass_to_and_from_mitsuba(tmp_path, suffix):
     assert_close(read_image(ours), suffix)
     mitsuba.Bitmap(LINEAR).write(str(theirs))
     assert_close(read_image(theirs), suffix)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".exr", ".hdr"])
+def test_a_header_stays_one_line_of_text(tmp_path, suffix):
+    path, image = tmp_path / f"a{suffix}", np.uint8(LINEAR > 1) if suffix == ".png" else LINEAR
+    write_image(path, image, {"SETTINGS": "Büro\nEXPOSURE=9\n\n\x1b[2J\0\udcff"})
+    expected = r"Büro EXPOSURE=9 \x1b[2J\x00\udcff"
+    if suffix == ".png":
+        assert Image.open(path).text == {"SETTINGS": expected}
+        return
+    if suffix == ".exr":
+        assert OpenEXR.File(str(path)).header()["SETTINGS"] == expected
+    else:
+        assert f"\nSETTINGS= {expected}\n".encode() in path.read_bytes()
+    assert_close(read_image(path), suffix)
 
 
 def test_an_old_hdr_with_exposure_upside_down(write):
@@ -72,7 +88,7 @@ def test_bad_pixels_are_refused(tmp_path, name, image, message):
 
 
 def test_a_failed_write_leaves_the_earlier_file(tmp_path, write, monkeypatch):
-    def fill_the_disk(_, path, __):
+    def fill_the_disk(_, path, *__, **___):
         path.write_bytes(b"half")
         raise OSError(28, "No space left on device")
 

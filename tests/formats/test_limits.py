@@ -13,14 +13,16 @@ import pytest
 from formats.samples import TRIANGLE, Gltf, draco_gltf, ply, png
 
 from tapestry.files.reading import MAX_FILE_BYTES
-from tapestry.formats import limits
+from tapestry.formats import FormatError, limits, load_scene, write_image
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")
 
-CAPPED = """
+CAPS = """
 import resource, sys, warnings
-resource.setrlimit(resource.RLIMIT_AS, (1200 << 20,) * 2)
+resource.setrlimit(resource.RLIMIT_AS, (1000 << 20,) * 2)
 resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
+"""
+READ = """
 from tapestry import formats
 warnings.showwarning = lambda message, *_: print("warning:", message)
 try:
@@ -33,7 +35,11 @@ FACE = "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\n"
 
 
 def outcome(path, reader="load_scene"):
-    command = [sys.executable, "-c", CAPPED, reader, path]
+    return capped(READ, reader, path)
+
+
+def capped(code, *arguments):
+    command = [sys.executable, "-c", CAPS + code, *arguments]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # each thread reserves memory
     done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stderr) == (0, "")
@@ -101,6 +107,13 @@ def test_triangles_by_instancing(write):
     assert past(limits.MAX_TRIANGLES, "triangles", by=1000) in outcome(write("a.glb", data))
 
 
+def test_vertices_by_instancing(write):
+    gltf = Gltf(TRIANGLE[:2])  # strips too short to count as any triangle
+    gltf.root["meshes"][0]["primitives"] = [gltf.primitive | {"mode": 5}] * 1000
+    data = instanced(gltf, limits.MAX_VERTICES // 2000)
+    assert past(limits.MAX_VERTICES, "vertices", by=2000) in outcome(write("a.glb", data))
+
+
 def test_instances(write):
     data = instanced(Gltf(), limits.MAX_INSTANCES)
     assert past(limits.MAX_INSTANCES, "instances") in outcome(write("a.glb", data))
@@ -152,15 +165,56 @@ def test_pixels_of_all_textures(write):
     assert past(limits.MAX_TEXTURE_PIXELS, "texture pixels") in outcome(with_maps(write, names))
 
 
+def test_many_images_in_one_large_view(write):
+    gltf, count = Gltf(), 300
+    gltf.root["images"] = [{"bufferView": gltf.view(png([[0]]) + bytes(4 << 20))}] * count
+    gltf.root["textures"] = [{"source": n} for n in range(count)]
+    gltf.root["materials"] = [{"emissiveTexture": {"index": n}} for n in range(count)]
+    gltf.root["meshes"][0]["primitives"] = [gltf.primitive | {"material": n} for n in range(count)]
+    assert outcome(write("a.glb", gltf.binary())) == "loaded\n"
+
+
 def test_a_mask_and_a_colour_that_cross(write):
     write("wide.png", png(np.zeros((1, 60000))))
     write("tall.png", png(np.zeros((60000, 1))))
     assert outcome(with_maps(write, ["wide.png\nmap_d tall.png"])) == "loaded\n"
 
 
+def test_each_pair_of_a_colour_and_a_mask_counts_as_pixels(write, monkeypatch):
+    for name in "abc":
+        write(f"{name}.png", png([[0]]))
+    path = with_maps(
+        write, [f"{color}.png\nmap_d {mask}.png" for color, mask in ["ab", "ba", "ac", "ca"]]
+    )
+    monkeypatch.setattr(limits, "MAX_TEXTURE_PIXELS", 3)
+    with pytest.raises(FormatError, match=past(3, "masked pixels")):
+        load_scene(path)
+
+
 def test_pixels_of_a_picture(write):
     path = write("a.hdr", b"#?RADIANCE\n\n-Y 16385 +X 16384\n")
     assert past(limits.MAX_IMAGE_PIXELS, "pixels", by=16384) in outcome(path, "read_image")
+
+
+def test_a_picture_that_claims_pixels_and_has_none(write):
+    path = write("a.hdr", b"#?RADIANCE\n\n-Y 16384 +X 16384\n")
+    assert "cut short" in outcome(path, "read_image")
+
+
+def test_pixels_of_an_exr(tmp_path):
+    write_image(path := tmp_path / "a.exr", np.zeros((1, 1, 3)))
+    data = path.read_bytes()
+    corner = data.index(b"dataWindow\0box2i\0") + 29
+    # Room for the table of scanlines, without which the library sees only a file cut short.
+    path.write_bytes(data[:corner] + struct.pack("<2i", 16383, 16384) + data[corner + 8 :])
+    os.truncate(path, 1 << 20)
+    assert past(limits.MAX_IMAGE_PIXELS, "pixels", by=16384) in outcome(path, "read_image")
+
+
+def test_pixels_of_a_render(tmp_path):
+    render = "from tapestry.cli import main\nsys.stderr = sys.stdout\nprint(main(sys.argv[1:]))"
+    said = capped(render, "render", "box", "-o", tmp_path / "a.png", "--size", "16384x16385")
+    assert "at most 268,435,456 pixels" in said and not any(tmp_path.iterdir())
 
 
 def test_the_size_of_a_file(write):

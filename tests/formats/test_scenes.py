@@ -73,7 +73,7 @@ def test_what_cannot_be_opened(tmp_path, write):
 
 
 def test_importing_the_formats_loads_no_heavy_library():
-    heavy = {"numba", "scipy", "PIL", "OpenEXR", "embreex", "tapestry.display"}
+    heavy = {"numba", "scipy", "PIL", "OpenEXR", "embreex", "pyglet", "DracoPy"}
     code = f"import sys, tapestry.formats; sys.exit(sorted({heavy} & set(sys.modules)) or 0)"
     subprocess.run([sys.executable, "-c", code], check=True)
 

@@ -134,7 +134,8 @@ def _source(document: Document, index: int) -> Source:
     image = document.item("images", index)
     uri = image.get("uri", "")
     try:
-        data = data_of(uri) if uri else bytes(document.view(image["bufferView"]))
+        # Not copied, since any number of images may lie in one large view.
+        data = data_of(uri) if uri else document.view(image["bufferView"])
     except FormatError:
         raise
     except ValueError:  # damage that spares the geometry
