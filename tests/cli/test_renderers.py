@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import center_of_mass
 
 from tapestry import extras
 from tapestry.formats import read_image, read_view
@@ -183,7 +184,8 @@ def test_a_mitsuba_scene_is_seen_through_its_own_camera(run):
     assert "Mitsuba's variant is " in said.stderr
     ours, truth = read_image("a.exr"), np.load("truth.npy")
     assert regions(ours) == pytest.approx(regions(truth), rel=0.03)
-    assert np.abs(ours - truth).max() < 0.6  # of 1.5 between the ball and the sky
+    ball, true_ball = (center_of_mass(3 - picture[..., 1]) for picture in (ours, truth))
+    assert ball == pytest.approx(true_ball, abs=0.1)  # pixels
 
 
 @pytest.mark.parametrize(

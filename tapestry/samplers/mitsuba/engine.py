@@ -49,6 +49,8 @@ class Engine:
             lambda origins, directions: first_hits(self._prober, origins, directions).distance,
         )
         self.warnings = list(self.framing.warnings)
+        if not outline.emitters():
+            self.warnings.append("it has no emitter, so nothing is lit")
         medium = scene.sensors()[0].get_medium() if scene.sensors() else None
         method = ScalarPaths if _is_scalar(variant.name) else VectorPaths
         self._paths = method(scene, variant.name, integrator, medium, paths)

@@ -1,7 +1,10 @@
 """Load a scene file with Mitsuba's parser, amended on the way for tracing single rays."""
 
+import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from tapestry.files.errors import refusal
@@ -9,6 +12,7 @@ from tapestry.samplers.mitsuba import runtime
 from tapestry.samplers.mitsuba.integrators import WRAPPERS, usable_integrator
 from tapestry.samplers.mitsuba.references import References
 
+_MOST_WARNINGS = 5
 _FILM_SHAPE = {"width", "height", "crop_width", "crop_height", "crop_offset_x", "crop_offset_y"}
 
 
@@ -21,7 +25,7 @@ def load_scene(
     parser, config = mitsuba.parser, mitsuba.parser.ParserConfig(variant)
     config.unused_parameters = mitsuba.LogLevel.Debug
     config.unused_properties = mitsuba.LogLevel.Warn  # older files are full of them
-    with runtime.collected_warnings() as warnings, _searching(references):
+    with runtime.collected_warnings() as logged, _searching(references):
         try:
             state = parser.parse_file(config, str(path.absolute()), **parameters)
             if state.root.type != mitsuba.ObjectType.Scene:
@@ -29,13 +33,23 @@ def load_scene(
             parser.transform_upgrade(config, state)
             parser.transform_resolve(config, state)
             _amend_plugins(state, references)
-            warnings += _amend_integrator(state, config)
+            substitution = _amend_integrator(state, config)
             parser.transform_merge_equivalent(config, state)
             parser.transform_merge_meshes(config, state)
-            return parser.instantiate(config, state), warnings
+            scene = parser.instantiate(config, state)
         except (RuntimeError, UnicodeDecodeError) as error:
-            cause = runtime.plain(error).replace(str(path.absolute()), path.name)
-            raise refusal(path, f"Mitsuba cannot load it: {cause}") from None
+            raise refusal(path, f"Mitsuba cannot load it: {_brief(error, path)}") from None
+    warnings = [_brief(message, path) for message in dict.fromkeys(logged)]
+    if len(warnings) > _MOST_WARNINGS:
+        warnings[_MOST_WARNINGS:] = [f"Mitsuba has {len(warnings) - _MOST_WARNINGS} more warnings"]
+    return scene, substitution + warnings
+
+
+def _brief(message: object, path: Path) -> str:
+    """Return Mitsuba's words on one line, without the tags that name its C++ sources."""
+    text = re.sub(r"(\b(main|wrk\d+) +)?\[[A-Za-z][\w.]*(:\d+)?\] ", "", str(message))
+    text = text.replace(os.path.join(path.absolute().parent, ""), "")
+    return "".join(filter(str.isprintable, " ".join(text.split())))
 
 
 @contextmanager

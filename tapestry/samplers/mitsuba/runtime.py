@@ -7,7 +7,6 @@ variant's classes are taken from its own module, and so two variants can work si
 import functools
 import importlib
 import os
-import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -119,7 +118,7 @@ def collected_warnings() -> Iterator[list[str]]:
     class Collector(mitsuba.Appender):  # type: ignore[name-defined]
         def append(self, level: Any, text: str) -> None:
             if level.value >= mitsuba.LogLevel.Warn.value:
-                messages.append(plain(text.partition("WARN")[2] or text))
+                messages.append(text.partition("WARN")[2] or text)
 
         def log_progress(self, *progress: Any) -> None:
             pass
@@ -135,9 +134,3 @@ def collected_warnings() -> Iterator[list[str]]:
             logger.clear_appenders()
             for appender in appenders:
                 logger.add_appender(appender)
-
-
-def plain(message: object) -> str:
-    """Return a message of Mitsuba's on one line, without the tags that name its C++ sources."""
-    text = re.sub(r"(\b(main|wrk\d+) +)?\[[A-Za-z][\w.]*(:\d+)?\] ", "", str(message))
-    return "".join(filter(str.isprintable, " ".join(text.split())))

@@ -12,6 +12,7 @@ from tapestry.geometry.arrays import Floats, Floats32
 from tapestry.samplers.mitsuba import runtime
 
 _MOST_CAMERAS = 2048
+_MOST_PATHS = 1 << 18  # in one render, which cannot be interrupted
 
 
 class ScalarPaths:
@@ -25,9 +26,13 @@ class ScalarPaths:
         self._batches: dict[int, Any] = {}
 
     def share(self, count: int) -> int:
-        """Return how many of these rays to trace at once: a number with three leading bits."""
+        """Return how many of these rays to trace at once.
+
+        Each number needs a batch sensor of its own, so only three binary digits are kept.
+        """
+        count = min(count, _MOST_CAMERAS, _MOST_PATHS // self._paths)
         dropped = max(count.bit_length() - 3, 0)
-        return min(count >> dropped << dropped, _MOST_CAMERAS)
+        return count >> dropped << dropped
 
     def __call__(self, origins: Floats, directions: Floats, seed: int) -> Floats32:
         """Return the colour of every path: (rays, paths, 3)."""

@@ -98,7 +98,8 @@ def test_a_scene_without_a_camera_has_no_viewpoint(tmp_path):
 def test_a_near_clip_cuts_only_if_it_hides_something_and_only_from_its_side(tmp_path):
     clipping = sensor(FOV + '<float name="near_clip" value="2"/>')
     aside = shape("rectangle", at=(5, 0, 3))
-    assert opened(tmp_path, clipping, WALL, aside).intersect(*rays_down_z((5, 0)))[0] == 1
+    distance, _ = opened(tmp_path, clipping, WALL, aside).intersect(*rays_down_z((5, 0)))
+    assert distance == pytest.approx([1])
     sampler = opened(tmp_path, clipping, WALL, shape("rectangle", at=(0, 0, 3)))
     distance, _ = sampler.intersect([(0, 0, 4), (0, 0, 0)], [(0, 0, -1), (0, 0, 1)])
     assert distance == pytest.approx([5, 3])

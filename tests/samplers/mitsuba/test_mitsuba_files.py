@@ -99,7 +99,8 @@ def test_a_name_from_windows_is_found(tmp_path):
     (tmp_path / "models").mkdir()
     (tmp_path / "models" / "quad.obj").write_text(QUAD)
     path = write_scene(tmp_path, PATH, shape("obj", filename("Models\\Quad.OBJ")))
-    assert MitsubaSampler(path, variant="scalar").intersect(*rays_down_z((0, 0)))[0] == 4
+    distance, _ = MitsubaSampler(path, variant="scalar").intersect(*rays_down_z((0, 0)))
+    assert distance == pytest.approx([4])
 
 
 def test_a_scene_for_mitsuba_0_6_opens_without_its_film_and_sampler(tmp_path, capfd):
@@ -165,3 +166,8 @@ def test_other_files_and_unknown_parameters_are_refused(tmp_path):
     path = write_scene(tmp_path, '<default name="spp" value="4"/>', PATH, sensor(), STILL_LIFE)
     with pytest.raises(FormatError, match=r"no parameter 'sp' \(it has spp\)"):
         MitsubaSampler(path, parameters={"sp": 8})
+
+
+def test_a_scene_without_light_says_so(tmp_path):
+    with pytest.warns(FormatWarning, match="no emitter"):
+        MitsubaSampler(write_scene(tmp_path, PATH, WALL), variant="scalar")

@@ -123,9 +123,7 @@ def test_path_stands_in_for_an_integrator_that_cannot_follow_rays(tmp_path, inte
 
 
 @pytest.mark.parametrize("loaded", [False, True])
-def test_path_stands_in_for_a_vectorised_integrator_that_differentiates(
-    tmp_path, vectorised, loaded
-):
+def test_path_stands_in_for_the_vectorised_prb(tmp_path, vectorised, loaded):
     path = write_scene(tmp_path, PATH.replace("path", "prb"), sensor(), STILL_LIFE)
     with pytest.warns(FormatWarning, match="derivatives, so 'path' is used"):
         sampler = MitsubaSampler(load(path, vectorised) if loaded else path, paths=8)
