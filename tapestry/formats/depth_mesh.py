@@ -40,7 +40,7 @@ def write_depth_mesh(file: PathLike, walk: Walkthrough, exposure: float | None =
         if path.suffix.lower() == ".ply":
             write_ply(stream, scene, path)
         else:
-            write_glb(stream, scene, path)
+            write_glb(stream, scene, path, unlit=True)
 
 
 def _model(path: Path, walk: Walkthrough, exposure: float | None) -> Scene:

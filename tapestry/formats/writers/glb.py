@@ -55,14 +55,15 @@ class _Document:
         return self.add("accessors", accessor)
 
 
-def write_glb(stream: BinaryIO, scene: Scene, path: Path) -> None:
+def write_glb(stream: BinaryIO, scene: Scene, path: Path, unlit: bool = False) -> None:
+    """`unlit` tells a viewer to show the colours as they are, in place of the materials."""
     document, bounds = _Document(), scene.bounds
     if np.ptp(bounds, axis=0).max() > 1e38:
         raise refusal(path, "the model is too large for glTF's float32")
     # Far from the origin, float32 keeps its precision only about a node of its own.
     is_near = parts.fits_float32(scene.vertices[np.unique(scene.triangles)])
     centre = np.zeros(3) if is_near else bounds.mean(axis=0)
-    mesh = document.add("meshes", {"primitives": _primitives(document, scene, centre)})
+    mesh = document.add("meshes", {"primitives": _primitives(document, scene, centre, unlit)})
     document.add("nodes", {"mesh": mesh} | ({} if is_near else {"translation": centre.tolist()}))
     if scene.viewpoint:
         _add_camera(document, scene.viewpoint, float(np.linalg.norm(bounds[1] - bounds[0])))
@@ -86,7 +87,7 @@ def write_glb(stream: BinaryIO, scene: Scene, path: Path) -> None:
     stream.write(document.data)
 
 
-def _primitives(document: _Document, scene: Scene, centre: Array) -> list[Json]:
+def _primitives(document: _Document, scene: Scene, centre: Array, unlit: bool) -> list[Json]:
     shading = {
         "NORMAL": parts.corner_normals(scene),
         "TEXCOORD_0": parts.at_corners(scene, scene.uvs),
@@ -103,7 +104,11 @@ def _primitives(document: _Document, scene: Scene, centre: Array) -> list[Json]:
             "attributes": {name: document.accessor(rows) for name, rows in columns.items()},
             "indices": document.accessor(triangles.ravel()),
         }
-        if has_materials:
+        if unlit:
+            matte = {"pbrMetallicRoughness": {"metallicFactor": 0}}  # for viewers that lack it
+            material = document.extend(matte, "KHR_materials_unlit")
+            primitive["material"] = document.add("materials", material)
+        elif has_materials:
             material = _material(document, scene.materials[materials[chosen[0]]])
             primitive["material"] = document.add("materials", material)
         primitives.append(primitive)

@@ -178,7 +178,14 @@ def test_triangles_that_make_no_sense_are_made_anew_from_the_samples(tmp_path):
     walk = load_walkthrough(rewritten(tmp_path / "a.tapestry", shuffle, zipfile.ZIP_DEFLATED))
     assert_valid(walk.mesh)
     ours, whole = (one.mesh.snapshot() for one in (walk, load_walkthrough(VERSION_1)))
-    assert np.array_equal(ours.points[~ours.is_base], whole.points[~whole.is_base])
+    kept, saved = ({*map(tuple, one.points[~one.is_base])} for one in (ours, whole))
+    # A new mesh starts from all base vertices, which leave no room for a sample beside them.
+    bases, lost = (
+        (points - ours.eye) / np.linalg.norm(points - ours.eye, axis=1, keepdims=True)
+        for points in (ours.points[ours.is_base], np.reshape([*saved - kept], (-1, 3)))
+    )
+    assert kept <= saved and len(kept) > len(saved) / 2
+    assert ((lost @ bases.T).max(axis=1) > np.cos(walk.mesh.limits.min_edge)).all()
 
 
 def test_a_process_that_is_killed_while_saving_leaves_the_earlier_file_whole(tmp_path):
