@@ -190,6 +190,7 @@ def test_what_is_missing_gives_one_warning(write, library, named):
         ("f -1 -2 -4\nv 1 1 1", "line 5: a face uses vertex -4"),
         ("vn 0 0 1\nf 1//1 2//1 3//2", "line 6: a face uses normal 2"),
         ("f 1 \\\n 2 3\nf 1 2 3.5", "line 7: '3.5' is not a corner"),
+        ("f 1 2 3 \x01 x", "line 5: 'x' is not a corner"),
         ("f 1 2 3/1/1/1", "line 5: '3/1/1/1' is not a corner"),
         ("v 1 2\nf 1 2 3", "line 5: a vertex needs three"),
         ("v 1 2 x\nf 1 2 3", "line 5: expected numbers in 'v 1 2 x'"),

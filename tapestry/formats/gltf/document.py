@@ -37,7 +37,7 @@ class Document:
         self.root, self._embedded = read_container(path)
         self._buffers: dict[int, memoryview] = {}
         self._files: dict[Path, memoryview] = {}
-        self._unpacked: dict[int, memoryview] = {}
+        self._views: dict[int, memoryview] = {}
         self._unpacked_bytes = 0
         with self.reading("the header"):
             version = str(self.root.get("asset", {}).get("version", 2))
@@ -78,17 +78,20 @@ class Document:
 
     def view(self, index: int) -> memoryview:
         view = self.item("bufferViews", index)
+        if index not in self._views:
+            self._views[index] = self._unpack(view, index)
+        return self._views[index]
+
+    def _unpack(self, view: Json, index: int) -> memoryview:
         packed = next(filter(None, (extension(view, name) for name in MESHOPT)), None)
         # A file that does not require the extension has the same data uncompressed as well.
         if not (packed and set(MESHOPT) & set(self.root.get("extensionsRequired", []))):
             return self._slice(view, index)
-        if index not in self._unpacked:
-            data = self._slice(packed, index)
-            self._unpacked_bytes += int(packed["count"]) * int(packed["byteStride"])
-            limit = limits.most_unpacked(sum(map(len, self._buffers.values())))
-            check_limit(self.path, self._unpacked_bytes, limit, "bytes of unpacked meshopt data")
-            self._unpacked[index] = decode_meshopt(self.path, data, packed)
-        return self._unpacked[index]
+        data = self._slice(packed, index)
+        self._unpacked_bytes += int(packed["count"]) * int(packed["byteStride"])
+        limit = limits.most_unpacked(sum(map(len, self._buffers.values())))
+        check_limit(self.path, self._unpacked_bytes, limit, "bytes of unpacked meshopt data")
+        return decode_meshopt(self.path, data, packed)
 
     def _slice(self, view: Json, index: int) -> memoryview:
         buffer = self._buffer(view["buffer"])

@@ -13,7 +13,7 @@ from tapestry.formats.runs import Integers, run_of, runs, starts_of
 VERTEX, UV, NORMAL = range(3)
 
 _CORNER = re.compile(rb"[-+]?\d{1,9}(/([-+]?\d{1,9})?){0,2}")
-_TO_SPACES = bytes.maketrans(b"\t\r\n", b"   ")
+_TO_SPACES = bytes.maketrans(bytes(range(32)), b" " * 32)  # all that `Lines` counts words by
 
 
 class Faces:
@@ -36,7 +36,8 @@ class Faces:
             self.indices[:, begin:end] = self._parse(text, begin).T
 
     def _parse(self, written: bytes, first_corner: int) -> Integers:
-        text = written.translate(_TO_SPACES).replace(b"//", b"/0/").replace(b"/ ", b"/0 ")
+        written = written.translate(_TO_SPACES)
+        text = written.replace(b"//", b"/0/").replace(b"/ ", b"/0 ")
         letters = np.frombuffer(text, np.uint8)
         word_ends = np.flatnonzero((letters[:-1] > 32) & (letters[1:] <= 32))
         slashes = np.searchsorted(np.flatnonzero(letters == ord("/")), word_ends, side="right")
