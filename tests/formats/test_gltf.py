@@ -180,6 +180,12 @@ def test_a_texture_transform_and_its_uv_set(load):
     assert (texture.wrap_u, texture.wrap_v) == ("mirror", "repeat")
 
 
+def test_texture_coordinates_with_a_third_axis(load):
+    gltf = Gltf()
+    gltf.attributes["TEXCOORD_0"] = gltf.accessor(TRIANGLE + 2)
+    assert load(gltf).uvs.tolist() == [[2, 2], [3, 2], [2, 3]]
+
+
 @pytest.mark.parametrize("reference", [{"index": 1}, {"index": 0, "texCoord": 1}])
 def test_a_lost_texture_does_not_leave_all_glowing_or_metal(load, reference):
     gltf = textured(None, emissiveFactor=[1, 1, 1], emissiveTexture=reference)

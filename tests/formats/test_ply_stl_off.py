@@ -40,6 +40,18 @@ def test_a_concave_ply_face(write):
     assert area(load_scene(write("a.ply", data))) == pytest.approx(7)
 
 
+def test_a_concave_ply_face_keeps_its_normals_and_uvs(write):
+    header = PLY_POINTS.replace("vertex 5", "vertex 8")
+    header += "".join(f"property float n{axis}\n" for axis in "xyz") + "element face 1\n"
+    header += "property list uchar int vertex_indices\nproperty list uchar float texcoord\n"
+    rows = "".join(f"{x} {y} 0 {x} {y} 1\n" for x, y in U_OUTLINE)
+    face = "8 0 1 2 3 4 5 6 7 16" + "".join(f" {x / 4} {y / 4}" for x, y in U_OUTLINE)
+    scene = load_scene(write("a.ply", f"{header}end_header\n{rows}{face}\n"))
+    assert area(scene) == pytest.approx(7)
+    assert np.array_equal(scene.normals[..., :2], corners(scene)[..., :2])
+    assert np.allclose(scene.uvs, corners(scene)[..., :2] / (4, -4) + (0, 1))
+
+
 def test_ply_with_a_texture_and_uvs_per_corner(write):
     write("skin.png", png([[(1, 2, 3)]]))
     lists = "property list uchar int vertex_index\nproperty list uchar float texcoord\n"

@@ -28,12 +28,13 @@ def read_part(primitive: Primitive, material: int, uv_set: int) -> Part:
     vertices = np.asarray(primitive.attribute("POSITION", 3), np.float64)
     if bad := find_bad_corner(vertices, primitive.triangles.ravel()):
         raise ValueError(bad[1])
+    uvs = primitive.attribute(f"TEXCOORD_{uv_set}", 2, 3)  # converters pass on 3ds Max's UVW
     colors = primitive.attribute("COLOR_0", 3, 4)
     return Part(
         finite(vertices, np.float64),
         primitive.triangles,
         primitive.attribute("NORMAL", 3),
-        primitive.attribute(f"TEXCOORD_{uv_set}", 2),
+        None if uvs is None else uvs[:, :2],
         None if colors is None else np.clip(finite(colors[:, :3]), 0, 1),
         material,
     )
