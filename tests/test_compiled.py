@@ -80,6 +80,7 @@ def test_lanes_compute_like_numpy(dtype, width):
 def test_the_cache_is_used_follows_callees_and_may_be_unwritable(tmp_path):
     package = tmp_path / "raytracer"
     shutil.copytree(Path(raytracer.__file__).parent / "compiled", package / "compiled")
+    shutil.copy(Path(raytracer.__file__).with_name("caches.py"), package)
     (package / "__init__.py").touch()
     callee = "from raytracer.compiled import inline\n@inline\ndef value(): return {}\n"
     (package / "caller.py").write_text(

@@ -8,12 +8,12 @@ import functools
 import hashlib
 import os
 import re
-import tempfile
 from pathlib import Path
 from typing import Any
 
-import platformdirs
 from numba.core import caching, config
+
+from raytracer.caches import writable_cache
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from ((?:tapestry|raytracer)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -22,16 +22,8 @@ _IMPORT = re.compile(rb"^from ((?:tapestry|raytracer)[\w.]*) import (\([^)]*\)|.
 @functools.cache
 def cache_folder() -> Path | None:
     """Return where this installation keeps compiled code, or None if that is not writable."""
-    base = os.environ.get("TAPESTRY_CACHE_DIR") or platformdirs.user_cache_dir("tapestry")
     checked = vars(config)["BOUNDSCHECK"]
-    variant = hashlib.sha256(f"{_ROOT} {checked}".encode()).hexdigest()[:12]
-    folder = Path(base) / "kernels" / variant
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
+    return writable_cache("kernels", hashlib.sha256(f"{_ROOT} {checked}".encode()).hexdigest()[:12])
 
 
 def enable_cache(dispatcher: Any) -> None:

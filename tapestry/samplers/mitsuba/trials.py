@@ -14,8 +14,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-import platformdirs
-
+from raytracer.caches import cache_home
 from tapestry.files.writing import write_text
 from tapestry.samplers.mitsuba.libraries import LLVM_VARIABLE, cuda_libraries, llvm_libraries
 
@@ -41,8 +40,7 @@ def try_variant(variant: str, library: Path | None = None) -> Trial:
 
 
 def _report(variant: str, environment: dict[str, str]) -> str:
-    base = os.environ.get("TAPESTRY_CACHE_DIR") or platformdirs.user_cache_dir("tapestry")
-    record = Path(base, "mitsuba", f"{variant}-{_circumstances(environment)}.txt")
+    record = cache_home() / "mitsuba" / f"{variant}-{_circumstances(environment)}.txt"
     if record not in _reports:
         try:
             _reports[record] = record.read_text("utf-8")

@@ -3,14 +3,12 @@
 import hashlib
 import os
 import shutil
-import tempfile
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-import platformdirs
-
+from raytracer.caches import writable_cache
 from tapestry.files.digests import digests
 from tapestry.files.writing import replacing
 
@@ -23,15 +21,9 @@ def cached_ambient_file(scene_folder: Path, settings: Iterable[str]) -> Path:
     """Return the file for this frozen scene and these settings. It need not exist yet."""
     contents = digests({path.name: path for path in scene_folder.iterdir()})
     key = hashlib.sha256(ascii([sorted(contents.items()), *settings]).encode()).hexdigest()[:32]
-    base = os.environ.get("TAPESTRY_CACHE_DIR") or platformdirs.user_cache_dir("tapestry")
-    path = Path(base).absolute() / "ambient" / f"{key}.amb"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
-        with suppress(FileNotFoundError):
-            os.utime(path)
-    except OSError:
-        return scene_folder / path.name
+    path = (writable_cache("ambient") or scene_folder) / f"{key}.amb"
+    with suppress(OSError):
+        os.utime(path)
     _prune(path)
     return path
 
