@@ -3,7 +3,7 @@ BIN := .venv/bin
 # `tapestry walk` exits with this status where it cannot open a window.
 NO_DISPLAY := 3
 
-.PHONY: run test lint
+.PHONY: run test lint check-install
 
 run: .venv/.run
 	@$(BIN)/tapestry walk gallery; status=$$?; [ $$status -eq $(NO_DISPLAY) ] || exit $$status; \
@@ -18,6 +18,10 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-logo
+
+check-install: .venv/.dev
+	.ci/check-install $(PYTEST_FLAGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,48 +1,7 @@
-"""Triangles, materials and lights in; radiance along rays out.
+"""Triangles, materials and lights in; radiance along rays out."""
 
-The tracer loads Embree and numba, so it is imported only when first asked for.
-"""
+import lazy_loader
 
-import importlib
-from typing import TYPE_CHECKING, Any
-
-from raytracer.scene import (
-    EnvironmentMap,
-    FillLight,
-    GradientSky,
-    Material,
-    PointLight,
-    Scene,
-    SpotLight,
-    SunLight,
-    Texture,
-    Viewpoint,
-)
-
-if TYPE_CHECKING:
-    from raytracer.default_lighting import with_default_lighting
-    from raytracer.tracer import Tracer, TraceResult
-
-_LAZY = {"TraceResult": "tracer", "Tracer": "tracer", "with_default_lighting": "default_lighting"}
-
-__all__ = [
-    "EnvironmentMap",
-    "FillLight",
-    "GradientSky",
-    "Material",
-    "PointLight",
-    "Scene",
-    "SpotLight",
-    "SunLight",
-    "Texture",
-    "TraceResult",
-    "Tracer",
-    "Viewpoint",
-    "with_default_lighting",
-]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'raytracer' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"raytracer.{_LAZY[name]}"), name)
+# The public names are listed in __init__.pyi. Each is imported when first used, as numba is slow
+# to load.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,6 +8,7 @@ _MODULES = {
     "mitsuba": "mitsuba",
     "cluster": "distributed",
     "plots": "matplotlib",
+    "meshopt": "meshopt",
 }
 
 
