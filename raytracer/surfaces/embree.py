@@ -10,6 +10,18 @@ from raytracer.vectors import Array
 MISS = -1
 
 
+def _embree_scene(vertices: Array, triangles: Array) -> EmbreeScene:
+    scene = EmbreeScene(robust=True)
+    TriangleMesh(scene, vertices.astype(np.float32), triangles)
+    return scene
+
+
+def hits_a_triangle() -> bool:
+    """Say whether Embree works here. Nothing is compiled."""
+    scene = _embree_scene(np.eye(3), np.array([[0, 1, 2]], np.int32))
+    return bool(scene.run(np.zeros((1, 3), np.float32), np.ones((1, 3), np.float32))[0] != MISS)
+
+
 class Intersector:
     """Takes float32 rays in local coordinates. Threads may share it; it releases the GIL."""
 
@@ -17,8 +29,7 @@ class Intersector:
         # Rounding could give a collapsed triangle an area, but it would still have no normal.
         triangles = geometry.triangles
         triangles = np.where(geometry.areas[:, None] > 0, triangles, triangles[:, :1])
-        self._scene = EmbreeScene(robust=True)
-        TriangleMesh(self._scene, geometry.vertices.astype(np.float32), triangles)
+        self._scene = _embree_scene(geometry.vertices, triangles)
         # The first query builds the hierarchy, which must not happen in two threads at once.
         self.nearest(np.zeros((1, 3), np.float32), np.ones((1, 3), np.float32))
 

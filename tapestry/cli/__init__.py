@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from tapestry.cli.radiance_flags import sort_flags
 
-_COMMANDS = ("walk", "render", "replay", "export", "repair")
+_COMMANDS = ("walk", "render", "replay", "export", "repair", "doctor")
 _INTERRUPTED = 130  # what a shell reports for Ctrl-C
 
 

@@ -57,7 +57,20 @@ def show(open_stage: Callable[[], Stage], settings: Settings) -> Camera | None:
         window.close()
 
 
-def create_window(settings: Settings) -> Any:
+def describe_opengl() -> str:
+    """Return what a window would be drawn with, or raise `DisplayError`."""
+    window = create_window(Settings("tapestry", (64, 64)), visible=False)
+    from tapestry.viewer.graphics import is_software
+
+    try:
+        info = window.context.get_info()
+        remark = "; software, so expect a lower frame rate" * is_software(info.get_renderer())
+        return f"{info.get_version_string()}, {info.get_renderer()}{remark}"
+    finally:
+        window.close()
+
+
+def create_window(settings: Settings, visible: bool = True) -> Any:
     import pyglet
 
     # Checking each call for errors costs a frame more than the calls do.
@@ -72,7 +85,9 @@ def create_window(settings: Settings) -> Any:
         config = gl.Config(  # type: ignore[abstract]
             major_version=3, minor_version=3, forward_compatible=True, double_buffer=True
         )
-        created = window.Window(*settings.size, settings.name, resizable=True, config=config)
+        created = window.Window(
+            *settings.size, settings.name, resizable=True, visible=visible, config=config
+        )
     except OverflowError:
         raise ValueError("a window of {}x{} is too large".format(*settings.size)) from None
     except Exception as error:  # each platform has its own kinds
