@@ -47,12 +47,17 @@ def run(options: argparse.Namespace) -> int:
         if options.reference:
             image, rays = trace_every_pixel(stage)
         else:
-            usual = math.prod(stage.camera.size) // (1 if options.quality == "direct" else 3)
-            walk = weave(stage, options.rays or max(usual, 1000))
+            walk = weave(stage, options.rays or _usual_rays(options, stage.camera.size))
             image, rays = walk.render(), walk.rays_traced
     write_picture(options, stage, image, rays, not options.reference)
     say(f"wrote {options.output} from {rays:,} rays in {time.perf_counter() - started:.1f} s")
     return 0
+
+
+def _usual_rays(options: argparse.Namespace, size: tuple[int, int]) -> int:
+    # A small film in the scene's file is no request for a quick look, as a small --size is.
+    pixels = max(math.prod(size), 0 if options.size else math.prod(_USUAL.size))
+    return max(pixels // (1 if options.quality == "direct" else 3), 1000)
 
 
 def _check_look(options: argparse.Namespace) -> None:
