@@ -19,6 +19,7 @@ from tapestry.display.photometry import Photometry
 from tapestry.display.soundings import sound_out
 from tapestry.files.digests import digests
 from tapestry.formats import Pose, load_scene
+from tapestry.formats.scenes import GLTF_SUFFIXES, model_suffix
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.protocol import Sampler
 from tapestry.samplers.renderer import Renderer
@@ -66,13 +67,15 @@ def _open_model(options: argparse.Namespace, given_up: Floats | None) -> Opened:
         from tapestry.repair import close_cracks
 
         scene = close_cracks(scene)
-    layout = cache(lambda: lay_out(scene))
+    layout, suffix = cache(lambda: lay_out(scene)), model_suffix(Path(options.scene))
     if given_up is not None:
         up = given_up
     elif scene.viewpoint is not None:
         up = _upright(scene.viewpoint, np.array(scene.up))
+    elif scene.sky is not None or suffix in GLTF_SUFFIXES:  # glTF prescribes +Y
+        up = np.array(scene.up)
     else:
-        up = np.array(scene.up) if scene.sky is not None else find_up(layout())
+        up = find_up(layout(), usual=2 if suffix == ".stl" else 1)  # as 3D printers have it
     sampler = SceneSampler(
         scene if scene.sky else replace(scene, up=tuple(up)),  # default lighting comes from above
         options.quality or options.usual.quality,

@@ -18,7 +18,7 @@ from tapestry.formats.limits import check_limit
 from tapestry.formats.polygons import PolygonModel, no_faces
 
 _POLYGON_SUFFIXES = (".obj", ".ply", ".stl", ".off")
-_GLTF_SUFFIXES = (".gltf", ".glb")
+GLTF_SUFFIXES = (".gltf", ".glb")
 _ARCHIVE_SUFFIXES = (".zip", ".rar", ".7z", ".tar", ".tgz")
 
 
@@ -31,28 +31,27 @@ def load_scene(name_or_path: PathLike) -> Scene:
     path = Path(name_or_path)
     if str(path) in builtin_scenes():
         return build_scene(str(path))
-    if _suffix(path) in _GLTF_SUFFIXES:
+    if model_suffix(path) in GLTF_SUFFIXES:
         from tapestry.formats.gltf import read_gltf
 
         return read_gltf(path)
-    if not holds_polygons(path):
+    if not _holds_polygons(path):
         raise refusal(path, _why_not(path))
     with _blaming(path):
         return read_polygons(path).to_scene()
 
 
-def holds_polygons(file: PathLike) -> bool:
-    """Whether `read_polygons` takes a file of this name."""
-    return _suffix(Path(file)) in _POLYGON_SUFFIXES
+def _holds_polygons(path: Path) -> bool:
+    return model_suffix(path) in _POLYGON_SUFFIXES
 
 
 def read_polygons(file: PathLike) -> PolygonModel:
     """The faces of an OBJ, PLY, STL or OFF file, not yet cut into triangles."""
     path = Path(file)
-    if not holds_polygons(path):
+    if not _holds_polygons(path):
         raise refusal(path, f"polygons are read from {', '.join(_POLYGON_SUFFIXES)} files only")
     # Imported on demand, so that no format pays for the libraries of another.
-    kind = _suffix(path)[1:]
+    kind = model_suffix(path)[1:]
     reader = getattr(import_module(f"tapestry.formats.{kind}"), f"read_{kind}")
     with _blaming(path):
         model: PolygonModel = reader(path)
@@ -63,17 +62,17 @@ def read_polygons(file: PathLike) -> PolygonModel:
     return model
 
 
-def _suffix(path: Path) -> str:
+def model_suffix(path: Path) -> str:
     return unpacked_name(path).suffix.lower()
 
 
 def _why_not(path: Path) -> str:
-    kinds = ", ".join(_POLYGON_SUFFIXES + _GLTF_SUFFIXES)
+    kinds = ", ".join(_POLYGON_SUFFIXES + GLTF_SUFFIXES)
     if not os.path.exists(path):
         return f"no such file; give a file ({kinds}) or one of {', '.join(builtin_scenes())}"
     if os.path.isdir(path):
         return f"this is a folder; name the model inside it ({kinds})"
-    if _suffix(path) in _ARCHIVE_SUFFIXES:
+    if model_suffix(path) in _ARCHIVE_SUFFIXES:
         return f"this is an archive; unpack it, and open the model inside ({kinds})"
     return f"not a kind of scene that can be opened; export it as one of {kinds}"
 

@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from raytracer import Scene
 from tapestry import Tapestry, Violation
 from tapestry.cli import build_parser, main
 from tapestry.display.false_color import Ramp
 from tapestry.display.photometry import Photometry
-from tapestry.formats import read_image
+from tapestry.formats import read_image, read_view, write_mesh
 
 SMALL = "--size 64x36 --quality direct"
 GLOWING_WALL = (
@@ -79,6 +80,21 @@ def test_a_view_file_sets_the_shape_and_flags_override_it(run):
     flags = "--eye 0.5 1.5 2 --target 0.5 1.5 1 --fov 60 --size 36x36 --quality direct"
     run(f"render box -o b.exr --reference {flags}")
     assert np.array_equal(read_image("a.exr"), read_image("b.exr"))
+
+
+@pytest.mark.parametrize(
+    ("name", "corners", "up"),
+    [
+        ("panel.glb", [(0, 0, 0), (1, 0, 0), (0, 1, 0)], (0, 1, 0)),
+        ("floor.obj", [(0, 0, 0), (1, 0, 0), (0, 1, 0)], (0, 0, 1)),
+        ("slope.obj", np.eye(3), (0, 1, 0)),
+        ("slope.STL", np.eye(3), (0, 0, 1)),
+    ],
+)
+def test_up_follows_the_formats_convention_and_the_floor(run, name, corners, up):
+    write_mesh(name, Scene(corners, [(0, 1, 2)]))
+    run(f"render {name} -o a.hdr {SMALL}")
+    assert read_view("a.hdr").up == up
 
 
 def test_replay_reports_in_json_and_its_flags_reach_the_mesh(run):
