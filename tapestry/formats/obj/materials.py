@@ -155,4 +155,11 @@ class _Masks:
         size = max(rgb.shape[1::-1], alpha.shape[::-1], key=math.prod)
         self._pixel_count += math.prod(size)
         check_limit(self._model, self._pixel_count, limits.MAX_TEXTURE_PIXELS, "masked pixels")
-        return np.dstack([np.asarray(Image.fromarray(part).resize(size)) for part in (rgb, alpha)])
+        return np.dstack([_resized(rgb, size), _resized(alpha, size)])
+
+
+def _resized(pixels: Pixels, size: tuple[int, ...]) -> Pixels:
+    # Older Pillows widen before they shorten, which takes the product of the two longer sides.
+    image, (width, height) = Image.fromarray(pixels), size
+    shortened = image.resize((image.width, min(image.height, height)))
+    return np.asarray(shortened.resize((width, height)))

@@ -15,7 +15,7 @@ from typing import Any
 from tapestry.samplers.mitsuba.libraries import LLVM_VARIABLE
 from tapestry.samplers.mitsuba.variants import Variant
 
-_OLDEST = (3, 7)  # the first with `mitsuba.parser` and `drjit.freeze`
+_OLDEST = (3, 8)  # as in pyproject.toml, for a Mitsuba that was installed without the extra
 _lock = threading.RLock()
 _levels: list[Any] = []  # the log level that each `silenced` under way found
 
