@@ -48,7 +48,7 @@ class Texture:
     def __post_init__(self) -> None:
         pixels = self.pixels
         if not (isinstance(pixels, np.ndarray) and pixels.dtype == np.uint8):
-            pixels = checks.finite_array("a texture", pixels, np.float32)
+            pixels = checks.finite_array(pixels, "a texture", np.float32)
             if pixels.size and (pixels.min() < 0 or pixels.max() > 1):
                 raise ValueError("a texture must be uint8, or floats between 0 and 1")
         if pixels.ndim != 3 or pixels.shape[2] not in (3, 4) or pixels.size == 0:
@@ -56,7 +56,7 @@ class Texture:
         for wrap in self.wrap_u, self.wrap_v:
             if wrap not in get_args(Wrap):
                 raise ValueError(f"a texture wraps by one of {get_args(Wrap)}, not {wrap!r}")
-        transform = checks.finite_array("a texture's transform", self.transform)
+        transform = checks.finite_array(self.transform, "a texture's transform")
         if transform.shape != (2, 3):
             raise ValueError(f"a texture's transform must be (2, 3), not {transform.shape}")
         _store(self, pixels=pixels, transform=tuple(map(tuple, transform.tolist())))
@@ -93,10 +93,10 @@ class Material:
             shares.append("alpha_cutoff")
         _store(
             self,
-            base_color=checks.color("base_color" + of, self.base_color, 1),
-            emission=checks.color("emission" + of, self.emission),
-            ior=checks.number("ior" + of, self.ior, 1, 10),
-            **{name: checks.number(name + of, getattr(self, name), 0, 1) for name in shares},
+            base_color=checks.color(self.base_color, "base_color" + of, 1),
+            emission=checks.color(self.emission, "emission" + of),
+            ior=checks.number(self.ior, "ior" + of, 1, 10),
+            **{name: checks.number(getattr(self, name), name + of, 0, 1) for name in shares},
         )
         for name in "base_color_texture", "emission_texture", "metallic_roughness_texture":
             _require(name + of, getattr(self, name), Texture, type(None))
@@ -112,8 +112,8 @@ class PointLight:
     def __post_init__(self) -> None:
         _store(
             self,
-            position=checks.point("a light's position", self.position),
-            intensity=checks.color("a light's intensity", self.intensity),
+            position=checks.point(self.position, "a light's position"),
+            intensity=checks.color(self.intensity, "a light's intensity"),
         )
 
 
@@ -128,13 +128,13 @@ class SpotLight:
     outer_angle: float = 45.0
 
     def __post_init__(self) -> None:
-        outer = checks.number("a spot light's outer_angle", self.outer_angle, 0, 180)
+        outer = checks.number(self.outer_angle, "a spot light's outer_angle", 0, 180)
         _store(
             self,
-            position=checks.point("a light's position", self.position),
-            direction=checks.direction("a light's direction", self.direction),
-            intensity=checks.color("a light's intensity", self.intensity),
-            inner_angle=checks.number("a spot light's inner_angle", self.inner_angle, 0, outer),
+            position=checks.point(self.position, "a light's position"),
+            direction=checks.direction(self.direction, "a light's direction"),
+            intensity=checks.color(self.intensity, "a light's intensity"),
+            inner_angle=checks.number(self.inner_angle, "a spot light's inner_angle", 0, outer),
             outer_angle=outer,
         )
 
@@ -153,9 +153,9 @@ class SunLight:
     def __post_init__(self) -> None:
         _store(
             self,
-            direction=checks.direction("a light's direction", self.direction),
-            irradiance=checks.color("a light's irradiance", self.irradiance),
-            angular_radius=checks.number("the sun's angular_radius", self.angular_radius, 0, 45),
+            direction=checks.direction(self.direction, "a light's direction"),
+            irradiance=checks.color(self.irradiance, "a light's irradiance"),
+            angular_radius=checks.number(self.angular_radius, "the sun's angular_radius", 0, 45),
         )
 
 
@@ -169,7 +169,7 @@ class FillLight:
     radiance: Triple
 
     def __post_init__(self) -> None:
-        _store(self, radiance=checks.color("a fill light's radiance", self.radiance))
+        _store(self, radiance=checks.color(self.radiance, "a fill light's radiance"))
 
 
 Light = PointLight | SpotLight | SunLight | FillLight
@@ -185,7 +185,7 @@ class GradientSky:
 
     def __post_init__(self) -> None:
         parts = "zenith", "horizon", "ground"
-        _store(self, **{p: checks.color(f"the sky's {p}", getattr(self, p)) for p in parts})
+        _store(self, **{p: checks.color(getattr(self, p), f"the sky's {p}") for p in parts})
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,12 +200,12 @@ class EnvironmentMap:
     rotation: float = 0.0
 
     def __post_init__(self) -> None:
-        pixels = checks.finite_array("an environment map", self.pixels, np.float32)
+        pixels = checks.finite_array(self.pixels, "an environment map", np.float32)
         if pixels.ndim != 3 or pixels.shape[2] != 3 or pixels.size == 0:
             raise ValueError(f"an environment map must be (height, width, 3), not {pixels.shape}")
         if pixels.min() < 0:
             raise ValueError("an environment map must not be negative")
-        _store(self, pixels=pixels, rotation=checks.number("rotation", self.rotation, -360, 360))
+        _store(self, pixels=pixels, rotation=checks.number(self.rotation, "rotation", -360, 360))
 
 
 Sky = GradientSky | EnvironmentMap
@@ -223,10 +223,10 @@ class Viewpoint:
     def __post_init__(self) -> None:
         _store(
             self,
-            eye=checks.point("the viewpoint's eye", self.eye),
-            target=checks.point("the viewpoint's target", self.target),
-            up=checks.direction("the viewpoint's up", self.up),
-            fov=checks.number("the viewpoint's fov", self.fov, 1e-3, 179.9),
+            eye=checks.point(self.eye, "the viewpoint's eye"),
+            target=checks.point(self.target, "the viewpoint's target"),
+            up=checks.direction(self.up, "the viewpoint's up"),
+            fov=checks.number(self.fov, "the viewpoint's fov", 1e-3, 179.9),
         )
         if self.eye == self.target:
             raise ValueError("the viewpoint's eye and target must differ")
@@ -256,11 +256,11 @@ class Scene:
     def __post_init__(self) -> None:
         if isinstance(self.triangles, Sized) and len(self.triangles) == 0:
             raise ValueError("the scene has no triangles")
-        vertices = checks.rows_of_three("vertices", self.vertices)
-        triangles = checks.indices("triangles", self.triangles, len(vertices), "vertices")
+        vertices = checks.rows_of_three(self.vertices, "vertices")
+        triangles = checks.indices(self.triangles, "triangles", len(vertices), "vertices")
         if triangles.ndim != 2 or triangles.shape[1] != 3:
             raise ValueError(f"triangles must have shape (n, 3), not {triangles.shape}")
-        _store(self, vertices=vertices, triangles=triangles, up=checks.direction("up", self.up))
+        _store(self, vertices=vertices, triangles=triangles, up=checks.direction(self.up, "up"))
         for name, width in ("normals", 3), ("uvs", 2), ("colors", 3):
             self._check_attribute(name, width)
         if self.colors is not None and (self.colors.min() < 0 or self.colors.max() > 1):
@@ -276,7 +276,7 @@ class Scene:
     def _check_attribute(self, name: str, width: int) -> None:
         if getattr(self, name) is None:
             return
-        values = checks.finite_array(name, getattr(self, name), np.float32)
+        values = checks.finite_array(getattr(self, name), name, np.float32)
         shapes = (len(self.vertices), width), (len(self.triangles), 3, width)
         if values.shape not in shapes:
             raise ValueError(f"{name} must be {shapes[0]} or {shapes[1]}, not {values.shape}")
@@ -288,7 +288,7 @@ class Scene:
             _require("a material", material, Material)
         given, shape = self.material_indices, (len(self.triangles),)
         chosen = np.zeros(shape, np.int32) if given is None else given
-        chosen = checks.indices("material_indices", chosen, len(self.materials), "materials")
+        chosen = checks.indices(chosen, "material_indices", len(self.materials), "materials")
         if chosen.shape != shape:
             raise ValueError(f"material_indices must have shape {shape}, not {chosen.shape}")
         _store(self, materials=tuple(self.materials), material_indices=chosen)

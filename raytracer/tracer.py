@@ -1,7 +1,6 @@
 """The tracer that callers see: it checks their rays and shares them among threads."""
 
 import itertools
-import numbers
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +16,7 @@ from raytracer.cores import available_cores
 from raytracer.scene import Scene
 from raytracer.transport.calibration import calibrate_ambient
 from raytracer.transport.direct import DirectTracer
-from raytracer.transport.first_hit import Batch, find_first_hits, new_batch
+from raytracer.transport.first_hit import find_first_hits, new_batch
 from raytracer.transport.paths import PathTracer
 from raytracer.transport.queues import Workspace
 from raytracer.transport.world import World
@@ -66,11 +65,11 @@ class Tracer:
         if quality not in get_args(Quality):
             raise ValueError(f"quality must be 'direct' or 'full', not {quality!r}")
         self.scene, self.quality = scene, quality
-        self.samples = _whole_number("samples", samples, 1, MOST_SAMPLES)
+        self.samples = checks.whole_number(samples, "samples", 1, MOST_SAMPLES)
         wanted = available_cores() if threads is None else threads
-        self.threads = _whole_number("threads", wanted, 1, 4096)
-        self._seed = _whole_number("seed", seed, 0, 2**64 - 1)
-        blur = checks.number("caustic_blur", caustic_blur, 0, 45)
+        self.threads = checks.whole_number(wanted, "threads", 1, 4096)
+        self._seed = checks.whole_number(seed, "seed", 0, 2**64 - 1)
+        blur = checks.number(caustic_blur, "caustic_blur", 0, 45)
         self._calls = itertools.count()
         self._world = World(replace(scene))  # checked again, as its arrays may have changed since
         self._shader: DirectTracer | PathTracer
@@ -91,7 +90,7 @@ class Tracer:
         `progress` is called in the caller's thread with the number of rays finished since its
         last call, as `tqdm.update` expects. If it raises, the remaining rays are abandoned.
         """
-        batch = _checked_batch(origins, directions)
+        batch = new_batch(*checks.unit_rays(origins, directions))
         seeds = np.random.SeedSequence(self._seed, spawn_key=(next(self._calls),))
         key = int(seeds.generate_state(1, np.uint64)[0])
 
@@ -106,7 +105,7 @@ class Tracer:
 
     def distances(self, origins: ArrayLike, directions: ArrayLike) -> Floats:
         """Return only `trace(...).distance`, much sooner and without using up random numbers."""
-        batch = _checked_batch(origins, directions)
+        batch = new_batch(*checks.unit_rays(origins, directions))
 
         def work(workspace: Workspace, start: int, stop: int) -> None:
             find_first_hits(self._world, workspace.arriving, batch, start, stop)
@@ -144,21 +143,3 @@ class Tracer:
         finally:
             for future in futures:
                 future.cancel()
-
-
-def _checked_batch(origins: ArrayLike, directions: ArrayLike) -> Batch:
-    starts = checks.rows_of_three("origins", origins)
-    ways = checks.rows_of_three("directions", directions)
-    if len(starts) != len(ways):
-        raise ValueError(f"there are {len(starts)} origins but {len(ways)} directions")
-    wrong = np.abs(np.einsum("nx,nx->n", ways, ways) - 1) > 2e-3
-    if wrong.any():
-        row = int(wrong.argmax())
-        raise ValueError(f"directions must have length 1, but row {row} is {ways[row].tolist()}")
-    return new_batch(starts, ways)
-
-
-def _whole_number(name: str, value: object, low: int, high: int) -> int:
-    if not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
-        raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
-    return int(value)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from raytracer.colors import LUMINANCE
 from raytracer.compiled import inline
 
 Vector = tuple[float, float, float]
@@ -13,7 +14,6 @@ Array = NDArray[Any]
 
 BLACK = (0.0, 0.0, 0.0)
 WHITE = (1.0, 1.0, 1.0)
-LUMINANCE = (0.2126, 0.7152, 0.0722)  # of linear sRGB
 
 
 @inline

@@ -5,8 +5,9 @@ The grid is squeezed so that it covers all of space and is finest in the scene's
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from raytracer.compiled import inline
-from raytracer.vectors import BLACK, LUMINANCE, Array, Vector, add_scaled, load
+from raytracer.vectors import BLACK, Array, Vector, add_scaled, load
 
 _SIDE = 16
 _CORE = 0.6  # local units; half of the nodes along an axis lie within this of the middle

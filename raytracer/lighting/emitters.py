@@ -4,22 +4,14 @@ import math
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from raytracer.compiled import Struct, array, inline
 from raytracer.sampling import cumulate, pick
 from raytracer.scene import Scene
 from raytracer.surfaces.geometry import point_on
 from raytracer.surfaces.surface import Model, paint_at
 from raytracer.surfaces.textures import mean_color
-from raytracer.vectors import (
-    BLACK,
-    LUMINANCE,
-    Array,
-    Vector,
-    add_scaled,
-    dot,
-    scale,
-    subtract,
-)
+from raytracer.vectors import BLACK, Array, Vector, add_scaled, dot, scale, subtract
 
 
 class Emitters(Struct):

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from raytracer.compiled import Struct, array, inline
 from raytracer.lighting.emitters import Emitters
 from raytracer.sampling import spread_picks
 from raytracer.surfaces.surface import Model
-from raytracer.vectors import LUMINANCE, Array, Vector, dot, load, scale, subtract
+from raytracer.vectors import Array, Vector, dot, load, scale, subtract
 
 _MOST_PATCHES = 24  # each costs a shadow ray at every hit
 _SMALLEST_SPREAD = 0.01  # local units; splitting anything smaller hardly softens a shadow

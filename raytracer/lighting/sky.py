@@ -4,20 +4,11 @@ import math
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from raytracer.compiled import Struct, array, inline, subroutine
 from raytracer.sampling import cumulate, pick
 from raytracer.scene import EnvironmentMap, GradientSky, Scene, SunLight
-from raytracer.vectors import (
-    LUMINANCE,
-    Array,
-    Vector,
-    add_scaled,
-    dot,
-    load,
-    mix,
-    saturate,
-    scale,
-)
+from raytracer.vectors import Array, Vector, add_scaled, dot, load, mix, saturate, scale
 
 RIGHT, UP, AHEAD = range(3)
 _ZENITH, _HORIZON, _GROUND = range(3)

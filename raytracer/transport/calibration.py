@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from raytracer.lighting.ambient import even_ambient, fit_ambient
 from raytracer.sampling import sphere_directions
 from raytracer.scene import Scene
@@ -11,7 +12,7 @@ from raytracer.transport.first_hit import find_first_hits, new_batch
 from raytracer.transport.paths import PathTracer
 from raytracer.transport.queues import Workspace
 from raytracer.transport.world import World
-from raytracer.vectors import LUMINANCE, Array
+from raytracer.vectors import Array
 
 _PROBES = 768
 _PATHS = 24

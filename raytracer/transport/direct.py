@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from raytracer.compiled import Struct, array, inline, kernel, nested, scalar
 from raytracer.lighting.ambient import ambient_at, even_ambient
 from raytracer.lighting.lamps import Lamps, build_lamps, lamp_from
@@ -31,7 +32,6 @@ from raytracer.transport.queues import Workspace, deposit, push, push_shadow
 from raytracer.transport.shadows import FEELER_LENGTH, MOST_LAYERS, resolve_shadows
 from raytracer.transport.world import World, fill_shape
 from raytracer.vectors import (
-    LUMINANCE,
     WHITE,
     Array,
     Vector,

@@ -14,6 +14,7 @@ import math
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from raytracer.compiled import Struct, inline, kernel, scalar
 from raytracer.lighting.lamps import chord, suns_along
 from raytracer.lighting.sky import sky_along
@@ -46,7 +47,6 @@ from raytracer.transport.queues import Paths, Workspace, deposit, push, push_sha
 from raytracer.transport.shadows import FEELER_LENGTH, resolve_shadows
 from raytracer.transport.world import Lights, World, fill_shape
 from raytracer.vectors import (
-    LUMINANCE,
     Array,
     Vector,
     add,

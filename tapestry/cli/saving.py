@@ -13,8 +13,8 @@ from tapestry.cli.scene_kinds import SAVED_SUFFIX, Kind
 from tapestry.display.camera import Camera
 from tapestry.display.label import Label
 from tapestry.files.errors import refusal
+from tapestry.files.typed import typed_number
 from tapestry.files.writing import check_writable
-from tapestry.formats.poses import typed_number
 from tapestry.formats.saved.walkthroughs import warn_of_change
 
 if TYPE_CHECKING:

@@ -4,6 +4,7 @@ import math
 
 from raytracer.compiled import inline, kernel
 from tapestry.display.looks import Survey, direction_of, tone_of
+from tapestry.display.notes import claim_triangle, triangle_claim
 from tapestry.display.survey import VERTEX_CLAIM, stalest_corner
 from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.halfedges import ALL_EDGES, origin, swing, triangle_of, twin, vertices_of
@@ -56,7 +57,7 @@ def aim(
                 continue
             claims[vertex, VERTEX_CLAIM] = survey.number
             direction = site(state.surface, vertex)
-        elif claims[triangle >> 1, triangle & 1] > survey.absorbed:
+        elif triangle_claim(survey.notes, triangle) > survey.absorbed:
             continue
         else:
             direction = _place(state, survey, triangle)
@@ -79,7 +80,7 @@ def _place(state: MeshState, survey: Survey, triangle: int) -> Vector:
         if hidden > most:
             side, most = candidate, hidden
     for claimed in (triangle, triangle_of(twin(surface, 3 * triangle + side))):
-        survey.notes.claims[claimed >> 1, claimed & 1] = survey.number
+        claim_triangle(survey.notes, claimed, survey.number)
     if not state.exact:
         enlist(surface.unchecked, triangle, ALL_EDGES)  # or its circle may never be empty
 

@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from raytracer.checks import Triple
-from tapestry.geometry.arrays import Floats, finite_vector, whole_number
+from raytracer.checks import Triple, whole_number
+from tapestry.geometry.arrays import Floats, finite_vector
 from tapestry.mesh.limits import SMALLEST_EDGE, Limits
 
 MOST_PIXELS = 1 << 28

@@ -6,7 +6,7 @@ estimate from stratified paths is too high, and would have the filter blur what 
 
 import numpy as np
 
-from tapestry.display.tone import LUMINANCE
+from raytracer.colors import LUMINANCE
 from tapestry.geometry.arrays import Bools, Floats
 
 _FIRST_PAIRS = 128  # gathered quickly; after them, one now and then

@@ -68,3 +68,13 @@ def turned(notes: Notes, vertex: int, direction: Vector) -> float:
     """The angle between the direction that a sample was traced in and the one it is seen in."""
     angle = math.sqrt(squared_distance(direction, row(notes.seen_along, vertex)))
     return angle if angle > 1e-6 else 0.0  # float32 rounding is no turn
+
+
+@inline
+def triangle_claim(notes: Notes, triangle: int) -> int:
+    return notes.claims[triangle >> 1, triangle & 1]
+
+
+@inline
+def claim_triangle(notes: Notes, triangle: int, batch: int) -> None:
+    notes.claims[triangle >> 1, triangle & 1] = batch

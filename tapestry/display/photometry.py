@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tapestry.display.tone import LUMINANCE
+from raytracer.colors import LUMINANCE
 from tapestry.geometry.arrays import Floats, Floats32, real_array
 
 

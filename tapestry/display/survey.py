@@ -21,7 +21,7 @@ from tapestry.display.looks import (
     direction_of,
     tone_of,
 )
-from tapestry.display.notes import FRESH, Notes
+from tapestry.display.notes import FRESH, Notes, claim_triangle, triangle_claim
 from tapestry.display.outlook import importance
 from tapestry.geometry.arrays import Bools, Floats, Floats32, Indices, Ints, signed
 from tapestry.geometry.halfedges import eye_of, is_vacant, vertices_of
@@ -136,7 +136,7 @@ def judge_triangles(
         for vertex in vertices_of(state.surface, upcoming):
             prefetch(survey.looks, vertex)
         gains[index], vertices[index] = 0.0, NO_VERTEX
-        claimed = claims[triangle >> 1, triangle & 1] > survey.absorbed
+        claimed = triangle_claim(survey.notes, triangle) > survey.absorbed
         if not claimed and not is_vacant(state.surface, triangle):
             gains[index], vertices[index] = _judge(state, survey, triangle)
 
@@ -174,7 +174,7 @@ def judge_darts(
         area = dot(a, cross(subtract(b, a), subtract(c, a))) / 2
         set_row(shown, index, row(state.colors, corners[0]))
         gains[index] = 0.0
-        resting = survey.notes.claims[triangle >> 1, triangle & 1] > survey.number
+        resting = triangle_claim(survey.notes, triangle) > survey.number
         if area > 2 * survey.largest_area and not resting:
             weight = importance(survey.outlook, direction, 0.0)
             gains[index] = (
@@ -187,4 +187,4 @@ def rest_triangles(state: MeshState, survey: Survey, directions: Floats, far: fl
     """Keep rays away for a while from where they came to nothing, or they would all go there."""
     for index in range(len(directions)):
         triangle = locate(state, add(eye_of(state.surface), scale(row(directions, index), far)))
-        survey.notes.claims[triangle >> 1, triangle & 1] = survey.number + REST
+        claim_triangle(survey.notes, triangle, survey.number + REST)

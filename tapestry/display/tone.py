@@ -5,9 +5,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raytracer.colors import LUMINANCE
 from tapestry.geometry.arrays import Bytes, Floats, Floats32, real_array
 
-LUMINANCE = (0.2126, 0.7152, 0.0722)
 KNEE = 0.6  # exposed values pass unchanged up to here, and approach 1 above
 _MIDDLE_GREY = 0.16
 _METERED_PIXELS = 20_000

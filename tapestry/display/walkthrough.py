@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from raytracer.checks import whole_number
 from tapestry.display.camera import Camera, check_camera, limits_for
 from tapestry.display.raster import draw
 from tapestry.display.weaver import Weaver
-from tapestry.geometry.arrays import Floats32, whole_number
+from tapestry.geometry.arrays import Floats32
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.tapestry import Delaunay, Sweep, Tapestry
 from tapestry.samplers.protocol import Sampler, check_sampler

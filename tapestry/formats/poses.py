@@ -6,7 +6,6 @@ import numpy as np
 
 from raytracer import checks
 from raytracer.checks import Triple
-from tapestry.files.typed import typed_number as typed_number
 
 
 @dataclass(frozen=True)
@@ -19,12 +18,12 @@ class Pose:
     fov: float | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "eye", checks.point("the eye", self.eye))
-        object.__setattr__(self, "target", checks.point("the target", self.target))
+        object.__setattr__(self, "eye", checks.point(self.eye, "the eye"))
+        object.__setattr__(self, "target", checks.point(self.target, "the target"))
         if self.eye == self.target:
             raise ValueError("the eye and the target must differ")
         if self.up is not None:
-            object.__setattr__(self, "up", checks.point("up", self.up))
+            object.__setattr__(self, "up", checks.point(self.up, "up"))
             if not np.any(self.up):
                 raise ValueError("up must not be zero")
         if self.fov is not None:

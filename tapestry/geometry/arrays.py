@@ -6,6 +6,8 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from raytracer.checks import real_numbers
+
 Floats = NDArray[np.float64]
 Floats32 = NDArray[np.float32]
 Ints = NDArray[np.int64]
@@ -24,14 +26,8 @@ MAX_COORDINATE = 1e40
 
 def real_array(values: ArrayLike, name: str) -> Floats:
     """Return `values` as a writable, C-contiguous float64 array, or say why they are not one."""
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers") from error
-    if array.dtype.kind not in "fiub":
-        raise ValueError(f"{name} must hold real numbers, not {array.dtype}")
     # numba would compile anew for a read-only or strided array.
-    return np.require(array, np.float64, ["C", "W", "A", "E"])
+    return np.require(real_numbers(values, name), np.float64, ["C", "W", "A", "E"])
 
 
 def finite_rows(values: ArrayLike, name: str) -> Floats:
@@ -55,14 +51,6 @@ def finite_vector(values: ArrayLike, name: str) -> Floats:
     if not all(abs(value) <= MAX_COORDINATE for value in array.tolist()):
         raise ValueError(_out_of_range(name, array))
     return array.copy()
-
-
-def whole_number(value: Any, name: str, least: int) -> int:
-    """Check that `value` is an integer of at least `least`. 1e6 counts as one."""
-    numeric = isinstance(value, int | float | np.integer | np.floating)
-    if isinstance(value, bool) or not numeric or not least <= value < np.inf or value != int(value):
-        raise ValueError(f"{name} must be a whole number of at least {least:,}, not {value!r}")
-    return int(value)
 
 
 def _out_of_range(name: str, row: Floats) -> str:

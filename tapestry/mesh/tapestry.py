@@ -5,7 +5,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tapestry.geometry.arrays import Bools, Floats, finite_rows, finite_vector, whole_number
+from raytracer.checks import whole_number
+from tapestry.geometry.arrays import Bools, Floats, finite_rows, finite_vector
 from tapestry.mesh.engine import Engine, MoveStats
 from tapestry.mesh.limits import Limits
 from tapestry.mesh.pacing import Sweep

@@ -3,17 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raytracer import checks
 from tapestry.geometry.arrays import Floats, Ints, finite_rows
 
 
 def integers(values: ArrayLike, name: str) -> Ints:
-    try:
-        array = np.asarray(values)
-    except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of integers") from error
-    if array.size and array.dtype.kind not in "iu":
-        raise ValueError(f"{name} must hold integers, not {array.dtype}")
-    return np.require(array, np.int64, ["C", "W", "A", "E"])
+    return np.require(checks.integers(values, name), np.int64, ["C", "W", "A", "E"])
 
 
 def indices(values: ArrayLike, name: str, points: int) -> Ints:

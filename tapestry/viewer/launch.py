@@ -7,10 +7,10 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+from raytracer.checks import whole_number
 from tapestry.display.camera import Camera, check_camera
 from tapestry.display.label import Label
 from tapestry.display.wide_camera import WideCamera
-from tapestry.geometry.arrays import whole_number
 from tapestry.samplers.protocol import Sampler, check_sampler
 from tapestry.viewer.stage import Settings, Stage
 

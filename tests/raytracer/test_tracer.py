@@ -106,7 +106,7 @@ REFUSED = [
     (lambda: Scene(CORNERS, [[0, 1, -1]]), "index -1"),
     (lambda: Scene(CORNERS, [[0, 1, 2**32]]), "index 4294967296"),
     (lambda: Scene(CORNERS, [[0, 1, 1.5]]), "must hold integers"),
-    (lambda: Scene(CORNERS, [[0, 1, 2], [0, 1]]), "triangles must be an array"),
+    (lambda: Scene(CORNERS, [[0, 1, 2], [0, 1]]), "triangles must be a rectangular array"),
     (lambda: Scene(CORNERS, [[0, 1, 2, 0]]), "triangles must have shape"),
     (lambda: Scene(CORNERS, [[0, 1, 2]], uvs=np.zeros((4, 2))), "uvs must be"),
     (lambda: Scene(CORNERS, [[0, 1, 2]], material_indices=[1]), "there are 1 materials"),

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
+from raytracer.checks import whole_number
 from tapestry.display.camera import Camera, placement
 from tapestry.display.label import Label
 from tapestry.display.notes import LASTING
@@ -14,7 +15,7 @@ from tapestry.display.photometry import Photometry
 from tapestry.display.record import Record
 from tapestry.display.wide_camera import WideCamera
 from tapestry.formats.saved.archive import Archive, open_archive, write_archive
-from tapestry.geometry.arrays import finite_vector, whole_number
+from tapestry.geometry.arrays import finite_vector
 from tapestry.mesh.limits import Limits
 from tapestry.mesh.snapshot import Snapshot
 from tapestry.mesh.state import BLANK, SAMPLE

@@ -6,8 +6,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
 
+from raytracer.checks import unit_rays, whole_number
 from tapestry.extras import require
-from tapestry.geometry.arrays import Floats, finite_rows, whole_number
+from tapestry.geometry.arrays import Floats
 from tapestry.samplers.cluster.dispatcher import Batch
 from tapestry.samplers.cluster.host import traits_of
 from tapestry.samplers.cluster.link import Route
@@ -53,10 +54,7 @@ class ClusterSampler(Pool):
         return max(self._runner.ready, 1)
 
     def submit(self, origins: Floats, directions: Floats) -> Future[Samples]:
-        rays = finite_rows(origins, "origins"), finite_rows(directions, "directions")
-        if len(rays[0]) != len(rays[1]):
-            raise ValueError(f"there are {len(rays[0])} origins but {len(rays[1])} directions")
-        batch = Batch(pickle.dumps(rays), Future())
+        batch = Batch(pickle.dumps(unit_rays(origins, directions)), Future())
         self._runner.add(batch)
         return batch.future
 

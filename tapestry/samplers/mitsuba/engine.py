@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from tapestry.geometry.arrays import Floats, Floats32
 from tapestry.samplers.mitsuba import runtime
 from tapestry.samplers.mitsuba.framing import frame
@@ -16,7 +17,7 @@ from tapestry.samplers.mitsuba.loading import load_scene
 from tapestry.samplers.mitsuba.references import References
 from tapestry.samplers.mitsuba.scalar_hits import ScalarProber
 from tapestry.samplers.mitsuba.scalar_paths import ScalarPaths
-from tapestry.samplers.mitsuba.surfaces import LUMINANCE, Prober, first_hits
+from tapestry.samplers.mitsuba.surfaces import Prober, first_hits
 from tapestry.samplers.mitsuba.variants import SCALAR, Variant, best_variant, named_variant
 from tapestry.samplers.mitsuba.vector_hits import VectorProber
 from tapestry.samplers.mitsuba.vector_paths import VectorPaths

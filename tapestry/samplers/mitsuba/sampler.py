@@ -13,10 +13,11 @@ from typing import Any, Self
 import numpy as np
 
 from raytracer import Viewpoint
+from raytracer.checks import unit_rays, whole_number
 from raytracer.cores import available_cores
 from tapestry.extras import require
 from tapestry.files.errors import FormatWarning, refusal, warn
-from tapestry.geometry.arrays import Floats, finite_rows, whole_number
+from tapestry.geometry.arrays import Floats
 from tapestry.samplers.mitsuba.engine import Engine, engine_for_file, engine_for_scene
 from tapestry.samplers.mitsuba.references import References
 from tapestry.samplers.mitsuba.runtime import use_threads
@@ -62,9 +63,7 @@ class MitsubaSampler:
     def _configure(
         self, paths: int, seed: int, variant: str | None, parameters: Mapping[str, object]
     ) -> None:
-        self.paths = whole_number(paths, "paths", 1)
-        if self.paths > _MOST_PATHS:
-            raise ValueError(f"paths must be at most {_MOST_PATHS:,}, not {paths!r}")
+        self.paths = whole_number(paths, "paths", 1, _MOST_PATHS)
         self._random = np.random.default_rng(whole_number(seed, "seed", 0))
         self._requested = variant
         self._parameters = {name: _spelled(value) for name, value in parameters.items()}
@@ -102,12 +101,12 @@ class MitsubaSampler:
         return self._bounds.copy()
 
     def trace(self, origins: Floats, directions: Floats) -> Samples:
-        rays = _checked_rays(origins, directions)
+        rays = unit_rays(origins, directions)
         with self._tracing:
             return self._open_engine().trace(*rays, self._random)
 
     def intersect(self, origins: Floats, directions: Floats) -> tuple[Floats, Floats]:
-        return self._open_engine().intersect(*_checked_rays(origins, directions))
+        return self._open_engine().intersect(*unit_rays(origins, directions))
 
     def close(self) -> None:
         """Free the scene. A batch that is under way fails."""
@@ -155,12 +154,3 @@ def _check_parameters(references: References, parameters: Mapping[str, str]) -> 
     if unknown := sorted(parameters.keys() - references.parameter_names):
         known = ", ".join(sorted(references.parameter_names)) or "none"
         raise refusal(references.scene, f"it has no parameter {unknown[0]!r} (it has {known})")
-
-
-def _checked_rays(origins: Floats, directions: Floats) -> tuple[Floats, Floats]:
-    starts, ways = finite_rows(origins, "origins"), finite_rows(directions, "directions")
-    if len(starts) != len(ways):
-        raise ValueError(f"there are {len(starts)} origins but {len(ways)} directions")
-    if (np.abs(np.einsum("nx,nx->n", ways, ways) - 1) > 2e-3).any():
-        raise ValueError("directions must have length 1")
-    return starts, ways

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.mitsuba import runtime
 from tapestry.samplers.mitsuba.surfaces import (
     CLEAR,
-    LUMINANCE,
     RGB_WAVELENGTHS,
     Hits,
     lobe_samples,

@@ -7,7 +7,6 @@ import numpy as np
 from tapestry.geometry.arrays import Bools, Floats
 from tapestry.samplers.mitsuba import runtime
 
-LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 _MOST_LAYERS = 64
 _ROUGH_GLOSS = 0.8  # a rough highlight moves with the eye less than a mirror image
 CLEAR = 0.999  # a surface that lets this much through unchanged is a hole

@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from raytracer.checks import unit_rays, whole_number
 from raytracer.cores import available_cores
 from tapestry.files.reading import PathLike
-from tapestry.geometry.arrays import Floats, finite_rows, whole_number
+from tapestry.geometry.arrays import Floats
 from tapestry.samplers.parcel import Parcel
 from tapestry.samplers.pool import Pool
 from tapestry.samplers.protocol import Samples
@@ -122,12 +123,9 @@ class RadianceSampler(Pool):
         self._finalizer()
 
     def _rays(self, origins: Floats, directions: Floats) -> Floats:
-        origins, directions = finite_rows(origins, "origins"), finite_rows(directions, "directions")
-        if len(origins) != len(directions):
-            raise ValueError(f"there are {len(origins)} origins for {len(directions)} directions")
+        # rtrace would take a direction of no length for a signal, and never answer.
+        origins, directions = unit_rays(origins, directions)
         lengths = np.linalg.norm(directions, axis=1, keepdims=True)
-        if not lengths.all():  # rtrace would take it for a signal, and never answer
-            raise ValueError(f"directions[{np.argmin(lengths)}] has no length")
         return np.hstack([origins - self._scene.origin, directions / lengths])
 
     def __getstate__(self) -> dict[str, Any]:

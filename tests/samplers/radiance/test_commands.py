@@ -181,9 +181,11 @@ def test_a_generated_sky_is_the_one_that_radiance_gives(folder):
     sky = "!gensky 6 21 12\nskyfunc glow sky 0 0 4 1 1 1 0\nsky source dome 0 0 4 0 0 1 180\n"
     scene = text(sky)(folder)
     octree = oconv(folder / "sky.oct", scene.name)
-    expected = float(run(folder, "rtrace", "-h", octree, given=b"0 0 0 0 1 1").split()[0])
+    expected = float(run(folder, "rtrace", "-h", octree, given=b"0 0 0 0 .6 .8").split()[0])
     with RadianceSampler(scene, allow_commands=True) as sampler:
-        assert sampler.trace([[0, 0, 0]], [[0, 1, 1]]).color[0, 0] == pytest.approx(expected, 1e-5)
+        assert sampler.trace([[0, 0, 0]], [[0, 0.6, 0.8]]).color[0, 0] == pytest.approx(
+            expected, 1e-5
+        )
 
 
 def test_an_instance_that_a_command_makes_is_taken_as_made(folder, log):

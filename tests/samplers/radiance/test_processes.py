@@ -86,10 +86,14 @@ def test_batches_far_larger_than_a_pipe(room):
 
 def test_rays_that_would_hang_rtrace_are_refused(room):
     with RadianceSampler(room, quality="direct") as sampler:
-        for direction, cause in [((0, 0, 0), "no length"), ((0, np.nan, 1), "finite")]:
+        for direction, cause in [
+            ((0, 0, 0), "length 1"),
+            ((0, 0, 1e-30), "length 1"),
+            ((0, np.nan, 1), "finite"),
+        ]:
             with pytest.raises(ValueError, match=cause):
                 sampler.trace(DOWN[0], np.array([direction]))
-        assert sampler.trace(DOWN[0], 1e-30 * DOWN[1]).distance[0] == pytest.approx(2)
+        assert sampler.trace(*DOWN).distance[0] == pytest.approx(2)
 
 
 def test_closing_fails_slow_batches_and_leaves_nothing(room):
