@@ -13,6 +13,9 @@ import itertools
 import time
 import warnings
 from collections import deque
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from multiprocessing import get_context
 
 import numpy as np
 import psutil
@@ -25,6 +28,7 @@ from tapestry.samplers.cluster.local import LocalProcesses
 from tapestry.samplers.pool import BATCHES_A_WORKER
 
 RAY_SECONDS = 1e-3
+ROUNDS = 7
 SIZES = 16, 4096  # rays in the batches that a line is fitted to
 
 
@@ -74,14 +78,30 @@ def scaling(counts, sleep):
     started = time.process_time()
     spin(10**7)
     sampler = Costly(None if sleep else round(1e7 * RAY_SECONDS / (time.process_time() - started)))
-    print("| Workers | Rays a second | Against the first |\n|---|---|---|")
-    print(f"| None | {rays_a_second(sampler, 1000):,.0f} | |")
-    first = None
-    for count in counts:
-        with tapestry.ClusterSampler(sampler, count) as pool:
-            rate = np.median([rays_a_second(pool, 1000) for _ in range(3)])
-        first = first or rate
-        print(f"| {count} | {rate:,.0f} | {rate / first:.2f} |")
+    with ExitStack() as stack:
+        pools = [stack.enter_context(tapestry.ClusterSampler(sampler, n)) for n in counts]
+        plain = stack.enter_context(ProcessPoolExecutor(max(counts), get_context("spawn")))
+        plain_rate(plain, sampler, max(counts))  # starts its processes
+        # In turns, since the machine's speed drifts.
+        rounds = [
+            [
+                (rays_a_second(pool, 1000), plain_rate(plain, sampler, n))
+                for n, pool in zip(counts, pools, strict=True)
+            ]
+            for _ in range(ROUNDS)
+        ]
+    rates, gains = np.median(rounds, axis=0), np.median(rounds / np.array(rounds)[:, :1], axis=0)
+    print("| Workers | Rays a second | Against one | Plain processes, against one |")
+    print("|---|---|---|---|")
+    for count, (rate, _), (gain, ideal) in zip(counts, rates, gains, strict=True):
+        print(f"| {count} | {rate:,.0f} | {gain:.2f} | {ideal:.2f} |")
+
+
+def plain_rate(pool, sampler, processes):
+    """Return what the machine can do: the sampler alone, in so many processes at once."""
+    rays, started = np.ones((processes, 1000, 3)), time.perf_counter()
+    list(pool.map(sampler.trace, rays, rays))
+    return processes * 1000 / (time.perf_counter() - started)
 
 
 def line(seconds):
