@@ -76,7 +76,7 @@ def test_an_installed_module_is_not_packed(folder, tmp_path, monkeypatch):
     (packages := tmp_path / "site-packages").mkdir()
     shutil.move("mine.py", packages / "installed_sampler.py")
     monkeypatch.syspath_prepend(packages)
-    monkeypatch.setattr(custom.site, "getsitepackages", lambda: [str(packages)])
+    monkeypatch.setattr("site.getsitepackages", lambda: [str(packages)])
     custom._imported.add("installed_sampler")
     factory = Factory("installed_sampler:make")
     pickled = pickle.dumps(factory)
