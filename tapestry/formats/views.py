@@ -172,7 +172,7 @@ def _words(path: Path) -> list[tuple[int, str]]:
     """Every word with its line, leaving out comments, titles and the names of programs."""
     found = []
     for number, line in enumerate(map(plain_signs, _lines(path)), 1):
-        line = _PROGRAM.sub("", line.partition("#")[0]).rstrip().removesuffix("\\")
+        line = _PROGRAM.sub("", re.split(r"#|(?<!\S)//", line)[0]).rstrip().removesuffix("\\")
         words = [part for word in re.split(r'[\s"]+,?', line) for part in parted(word)]
         has_options = any(_OPTION.match(word) for word in words)
         if has_options or all(typed_number(word) is not None for word in words):

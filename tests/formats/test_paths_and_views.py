@@ -88,6 +88,7 @@ OPTIONS = "-vp 1 2 3.5 -vd 0 0 -1 -vu 0 1 0 -vh 60 -vv 40"
         OPTIONS,
         f"rvu -vtv {OPTIONS} -vo 0 -va 0 -vs 0 -vl 0\n",
         f"VIEW= {OPTIONS}\r\n".encode("utf-16"),
+        f"{OPTIONS} // the door\n// -vp 7 7 7\n",
         f"rview -vta -vp 9 9 9 -vh 180 -vo 2\n/opt/bin/rpict -vtv -vo 0 {OPTIONS}\n",
         "From door 2\n\n# -vp 7 7 7\n" + OPTIONS.replace(" -v", " \\\n\t-v").upper(),
         OPTIONS.replace("1 2 3.5", "1, 2, 3,5").replace("0 0 -1", "0,0,−1"),

@@ -70,7 +70,8 @@ _REFUSED = {
     r"-v.*": "it belongs to the view, which the camera sets",
 }
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
-_WORD = re.compile(r"""#.*|"([^"]*)"|'([^']*)'|([^\s#]\S*)""")
+# A name may hold a # or begin with //, so a comment can touch only a number.
+_WORD = re.compile(r"""#.*|//(?!\S*/).*|"([^"]*)"|'([^']*)'|(-?[\d.,]+(?=#)|[^\s#]\S*)""")
 _TYPESET_DASH = re.compile("^[\u2010-\u2014\u2212]")
 _CASE_MATTERS = re.compile("-(I|[aA][EI])")  # -i, -ae and -ai are other options
 _BEFORE_NAMES = (*_NAMING, "-vf")

@@ -69,6 +69,7 @@ def test_option_files_as_people_write_them(folder, encoding, ending):
     "text",
     [
         "RTRACE -AB 2 -AA 0.15 -AV 0.1 0.2 1 -BV- -aE A,b;",
+        "-ab 2 // -ab 3\n//coarse\n-aa 0.15#fine\n-av 0.1 0.2 1 -bv- -aE A,b;",
         "-ab 2, -aa 0.15, -av 0.1,0.2,1, -bv-, -aE A,b;",
         "-ab 2; -aa 0,15; -av 0,1;0,2;1; -bv-; -aE A,b;",
     ],
