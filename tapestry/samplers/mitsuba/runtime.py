@@ -15,7 +15,9 @@ from typing import Any
 from tapestry.samplers.mitsuba.libraries import LLVM_VARIABLE
 from tapestry.samplers.mitsuba.variants import Variant
 
-_OLDEST = (3, 8)  # as in pyproject.toml, for a Mitsuba that was installed without the extra
+# As in pyproject.toml, for a Mitsuba that was installed without the extra. In 3.8, reading the
+# picture of a scalar render can leave that thread unable to run LLVM kernels.
+_OLDEST = (3, 9)
 _lock = threading.RLock()
 _levels: list[Any] = []  # the log level that each `silenced` under way found
 

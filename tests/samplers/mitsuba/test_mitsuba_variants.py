@@ -11,7 +11,7 @@ from tapestry import MitsubaSampler, extras
 from tapestry.samplers.mitsuba import libraries, trials, variants
 from tapestry.samplers.mitsuba.variants import best_variant, named_variant
 
-from .mitsuba_scenes import PATH, SKY, shape, write_scene
+from .mitsuba_scenes import PATH, SKY, sensor, shape, write_scene
 
 # It aborts like the real one, unless the LLVM that it is given has a 19 in its name.
 PROBE = """
@@ -128,6 +128,33 @@ def test_a_fresh_process_renders_whatever_llvm_it_finds_and_prints_nothing(tmp_p
     """
     run = python("-c", program, write_scene(tmp_path, PATH, SKY))
     assert (run.stdout, run.stderr) == ("1.0\n", "")
+
+
+def test_the_best_variant_works_after_a_users_scalar_render(tmp_path, monkeypatch):
+    monkeypatch.setattr(variants, "_loaded_llvm", lambda: None)
+    best = best_variant()
+    if best.name.startswith("scalar"):
+        pytest.skip(best.reason)
+    program = """if True:
+        import sys, mitsuba, numpy
+        from tapestry import MitsubaSampler
+        mitsuba.set_variant("scalar_rgb")
+        print(numpy.array(mitsuba.render(mitsuba.load_file(sys.argv[1])))[0, 0, 2].round(3))
+        mitsuba.set_variant(sys.argv[2])
+        sampler = MitsubaSampler(mitsuba.load_file(sys.argv[1]))
+        print(sampler.trace([(0, 0, 0)], [(0, 0, 1)]).color[0, 2].round(3))
+    """
+    library = {"DRJIT_LIBLLVM_PATH": str(best.library)} if best.library else {}
+    run = python("-c", program, write_scene(tmp_path, PATH, sensor(), SKY), best.name, **library)
+    assert run.stdout.split() == ["1.0", "1.0"]
+
+
+def test_a_mitsuba_that_is_too_old_is_refused(tmp_path, monkeypatch):
+    path = write_scene(tmp_path, PATH, SKY)
+    MitsubaSampler(path)  # imports Mitsuba with an LLVM that works, for the tests to come
+    monkeypatch.setattr("mitsuba.__version__", "3.8.0")
+    with pytest.raises(ImportError, match=r"3\.8\.0 is too old: pip install --upgrade mitsuba"):
+        MitsubaSampler(path)
 
 
 def test_tests_that_were_skipped_for_a_broken_llvm_pass_in_a_new_process(monkeypatch):
