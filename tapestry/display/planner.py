@@ -28,6 +28,8 @@ _SLICE = 8  # triangles of the round trip
 _RUNNERS_UP = 4
 _FEWEST_DARTS = 64
 _PIECE = 4096  # items that a thread takes at a time
+_FULL = 0.98  # of the capacity; a move takes a few samples away
+_CROWDED = 2.0  # times the mean area of a triangle, were all of a full mesh in the view
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,7 @@ class Planner:
         """Return at most `rays` rays. Fewer than half means that little is left to gain."""
         state, survey = self._engine.state, self.survey
         survey.number += 1
+        survey.noisy = self._engine.noisy
         survey.reserve(len(state.kind))
         directions, targets = np.empty((rays, 3)), np.empty(rays, np.int64)
         darts, dart_gains = self._throw_darts(rays // 8)
@@ -93,12 +96,20 @@ class Planner:
         state, outlook = self._engine.state, self.survey.outlook
         darts, view = outlook.scatter(max(rays, _FEWEST_DARTS), self._random)
         self.survey.largest_area = view / len(darts)
+        self.survey.crowded_area = self._crowded_area(view)
 
         gains, shown = np.empty(len(darts)), np.empty((len(darts), 3))
         judge_darts(state, self.survey, darts, far_away(self._engine.eye), gains, shown)
         outlook.exposure = auto_exposure(shown)
         # Ties are broken at random, or a small budget would all go to one part of the view.
         return darts, gains * self._random.uniform(0.9, 1.1, len(gains))
+
+    def _crowded_area(self, view: float) -> float:
+        """In a full mesh a new sample costs an old one, so only repeat visits lower the noise."""
+        capacity = self._engine.capacity
+        if capacity is None or self._engine.state.live < _FULL * capacity:
+            return 0.0
+        return _CROWDED * view / (2 * capacity)
 
     def _aim_at_bases(self, directions: Floats, targets: Ints) -> int:
         """Base vertices show borrowed colours, so they get up to a quarter of the rays."""

@@ -88,7 +88,8 @@ def _judge(state: MeshState, survey: Survey, triangle: int) -> tuple[float, int]
         return weight * (area + unwitnessed) * (error + _RELIT), stalest
     stale = looks[stalest, STALE]
     # A circle's radius is the product of the sides over four times the area.
-    if stale < 1 and sides > (4 * full_area * _ROOMY * state.angles.min_chord) ** 2:
+    roomy = sides > (4 * full_area * _ROOMY * state.angles.min_chord) ** 2
+    if stale < 1 and roomy and (noise == 0 or full_area >= survey.crowded_area):
         return weight * area * error, NO_VERTEX
     if noise > stale * error:
         return weight * area * _damped(noise), _least_visited(survey.notes, corners)

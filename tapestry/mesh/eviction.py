@@ -16,7 +16,7 @@ _HALF_LIFE = 500  # insertions
 
 
 @inline
-def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float) -> float:
+def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float, noisy: bool) -> float:
     """The area that a sample answers for, times how much it differs from its neighbours."""
     surface = state.surface
     direction, color = site(surface, vertex), row(state.colors, vertex)
@@ -27,8 +27,10 @@ def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float) ->
         neighbour = origin(surface, edge)
         area += squared_distance(direction, site(surface, neighbour))
         other, other_depth = row(state.colors, neighbour), squared_depth(state, neighbour)
-        brightness = dot(color, color) + dot(other, other) + 1e-300
-        contrast += math.sqrt(squared_distance(color, other) / brightness)
+        # Keeping noisy samples for their contrast would collect fireflies and brighten the picture.
+        if not noisy:
+            brightness = dot(color, color) + dot(other, other) + 1e-300
+            contrast += math.sqrt(squared_distance(color, other) / brightness)
         contrast += abs(depth - other_depth) / (depth + other_depth)
         edge, degree = swing(surface, edge), degree + 1
     seen = 1.0 if dot(direction, gaze) >= cos_view else _OUT_OF_VIEW
@@ -37,7 +39,9 @@ def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float) ->
 
 
 @kernel
-def choose_evictions(state: MeshState, gaze: Vector, cos_view: float, chosen: Ints) -> int:
+def choose_evictions(
+    state: MeshState, gaze: Vector, cos_view: float, noisy: bool, chosen: Ints
+) -> int:
     """Put distinct samples in `chosen` and count them. The view is a cone about `gaze`."""
     taken = state.doubtful
     for _ in range(len(chosen)):
@@ -45,7 +49,7 @@ def choose_evictions(state: MeshState, gaze: Vector, cos_view: float, chosen: In
         for _ in range(_RIVALS):
             vertex = random_below(state, state.slots)
             if state.kind[vertex] == SAMPLE and not taken.flags[vertex]:
-                usefulness = _usefulness(state, vertex, gaze, cos_view)
+                usefulness = _usefulness(state, vertex, gaze, cos_view, noisy)
                 if not usefulness >= least:
                     worst, least = vertex, usefulness
         if worst >= 0:

@@ -34,6 +34,18 @@ def test_repeat_visits_keep_lowering_the_error(tells):
     assert walk.render().mean() == pytest.approx(world.truth(camera)[0].mean(), rel=0.01)
 
 
+@each_sampler
+def test_a_full_mesh_keeps_the_mean_and_goes_on_lowering_the_error(tells):
+    world = World(noise=1.5, tells=tells)
+    camera = world.camera()
+    walk, errors = Walkthrough(world, camera, max_samples=2000), []
+    for rays in (6000, 18_000, 40_000):
+        walk.step(camera, rays)
+        errors.append(world.error(walk))
+        assert walk.render().mean() == pytest.approx(world.truth(camera)[0].mean(), rel=0.04)
+    assert errors[1] < 0.9 * errors[0] and errors[2] < 0.95 * errors[1]
+
+
 def test_a_sampler_without_noise_is_not_filtered():
     world = World()
     walk = Walkthrough(world, world.camera())
