@@ -30,7 +30,7 @@ class Survey(Struct):
     absorbed: int = scalar(np.int64)  # the claims of batches up to this one are void
     noisy: bool = scalar(np.bool_)
     largest_area: float = scalar(np.float64)  # that one ray is credited with; darts cover the rest
-    crowded_area: float = scalar(np.float64)  # a smaller noisy triangle gets no new sample
+    crowded_area: float = scalar(np.float64)  # below it, noisy triangles are not split
     vertices: WorkList = nested(WorkList)  # the corners of the triangles surveyed
     # Per vertex slot, good for `vertices` only. A row fills one cache line.
     looks: Floats32 = array(np.float32, 16)

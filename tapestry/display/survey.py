@@ -50,6 +50,7 @@ _UNSEEN = 0.1  # the error assumed in a large triangle
 _BLURRED_AREA = 6.0  # in min_edge²: the eye hardly resolves a smaller triangle
 _WORTH_A_DART = 0.1  # the margin around the view is left to its triangles' own corners
 _ROOMY = 1.2  # the radius, in min_edge, of the smallest circle that is given a sample
+_DROWNED = 0.3  # noise, as a share of contrast, beyond which a full mesh does not chase detail
 VERTEX_CLAIM = 2
 REST = 32  # surveys
 
@@ -82,14 +83,16 @@ def _judge(state: MeshState, survey: Survey, triangle: int) -> tuple[float, int]
 
     surprise = (a[SURPRISE] + b[SURPRISE] + c[SURPRISE]) / 3
     noise = (a[NOISE] + b[NOISE] + c[NOISE]) / 3
-    error = _damped(_FLAT + math.sqrt(contrast / 3) + surprise + noise)
+    detail = math.sqrt(contrast / 3)
+    error = _damped(_FLAT + detail + surprise + noise)
     if looks[stalest, WITNESS] != FRESH:
         unwitnessed = min(looks[stalest, WITNESS] ** 2, survey.largest_area)
         return weight * (area + unwitnessed) * (error + _RELIT), stalest
     stale = looks[stalest, STALE]
     # A circle's radius is the product of the sides over four times the area.
     roomy = sides > (4 * full_area * _ROOMY * state.angles.min_chord) ** 2
-    if stale < 1 and roomy and (noise == 0 or full_area >= survey.crowded_area):
+    crowded = full_area < survey.crowded_area and noise > _DROWNED * detail
+    if stale < 1 and roomy and not crowded:
         return weight * area * error, NO_VERTEX
     if noise > stale * error:
         return weight * area * _damped(noise), _least_visited(survey.notes, corners)
