@@ -28,7 +28,6 @@ class Survey(Struct):
     outlook: Outlook = nested(Outlook)
     number: int = scalar(np.int64)  # of this survey, and of the batch of rays that it plans
     absorbed: int = scalar(np.int64)  # the claims of batches up to this one are void
-    noisy: bool = scalar(np.bool_)
     largest_area: float = scalar(np.float64)  # that one ray is credited with; darts cover the rest
     crowded_area: float = scalar(np.float64)  # below it, noisy triangles are not split
     vertices: WorkList = nested(WorkList)  # the corners of the triangles surveyed
@@ -92,7 +91,7 @@ def _look(state: MeshState, survey: Survey, vertex: int) -> None:
     look[WEIGHT] *= max(1 / (1 + fading), 0.3)
     look[STALE] = min(drifted + notes.suspicion[vertex], _STALEST) / (1 + 0.15 * fading)
     look[SURPRISE], look[WITNESS] = notes.surprise[vertex], notes.witness[vertex]
-    if survey.noisy and notes.noise[vertex] > 0:
+    if state.noisy and notes.noise[vertex] > 0:
         light = luminance(color) / luminance(row(notes.albedo, vertex))
         relative = math.sqrt(notes.noise[vertex] / notes.visits[vertex]) / (light + 1e-30)
         look[NOISE] = min(relative, 1.0) * luminance(shown)

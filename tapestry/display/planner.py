@@ -58,7 +58,6 @@ class Planner:
         """Return at most `rays` rays. Fewer than half means that little is left to gain."""
         state, survey = self._engine.state, self.survey
         survey.number += 1
-        survey.noisy = self._engine.noisy
         survey.reserve(len(state.kind))
         directions, targets = np.empty((rays, 3)), np.empty(rays, np.int64)
         darts, dart_gains = self._throw_darts(rays // 8)

@@ -125,7 +125,7 @@ class Weaver:
         """Accept the samples and notes that have been restored into the mesh as our own."""
         state = self.engine.state
         self._noted_until = state.clock
-        self.engine.noisy = bool(self.notes.variance[: state.slots].any())
+        state.noisy = bool(self.notes.variance[: state.slots].any())
 
     def invalidate(self) -> None:
         """Mark every sample stale. Each keeps its colour until a ray says otherwise."""
@@ -139,7 +139,7 @@ class Weaver:
     def _findings(self, batch: Batch, fields: dict[str, Floats], usable: Bools) -> Findings:
         count, color = len(usable), np.where(usable[:, None], fields["color"], 0.0)
         variance = self._meter.variance(color, usable, batch.twins, fields.get("variance"))
-        self.engine.noisy |= bool(variance.any())
+        self.engine.state.noisy |= bool(variance.any())
         gloss = fields.get("gloss")
         return Findings(
             origin=batch.eye[None],
@@ -160,8 +160,8 @@ class Weaver:
 
     def _relax(self, first: Ints, others: int) -> None:
         """Filter the given vertices, then the next `others` of a round trip through the mesh."""
-        if self.engine.noisy:
-            state = self.engine.state
+        state = self.engine.state
+        if state.noisy:
             trip = (self._relax_cursor + np.arange(others)) % state.slots
             self._relax_cursor = (self._relax_cursor + others) % state.slots
             relax(state, self.notes, np.concatenate([first, first, trip]))

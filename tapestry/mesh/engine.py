@@ -53,7 +53,6 @@ class Engine:
         self.course = Course()
         self.capacity = capacity
         self.gaze, self.cos_view = (0.0, 0.0, 1.0), -1.0  # the cone that eviction spares
-        self.noisy = False  # the colours are estimates, so eviction must not go by them
         self._attached: list[tuple[Struct, str]] = []
         self.orderings = 0  # times that the slots were sorted
         self._scattered = 0  # vertices that were put in whichever slots were free
@@ -177,8 +176,7 @@ class Engine:
                 continue
             # In portions, so that a sample is judged after most of its neighbours' fates are known.
             chosen = np.empty(min(state.live - self.capacity, state.live // 8), np.int64)
-            count = choose_evictions(state, self.gaze, self.cos_view, self.noisy, chosen)
-            self.remove(chosen[:count])
+            self.remove(chosen[: choose_evictions(state, self.gaze, self.cos_view, chosen)])
 
     def _make_room(self, extra: int) -> None:
         state = self.state

@@ -16,7 +16,7 @@ _HALF_LIFE = 500  # insertions
 
 
 @inline
-def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float, noisy: bool) -> float:
+def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float) -> float:
     """The area that a sample answers for, times how much it differs from its neighbours."""
     surface = state.surface
     direction, color = site(surface, vertex), row(state.colors, vertex)
@@ -28,7 +28,7 @@ def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float, no
         area += squared_distance(direction, site(surface, neighbour))
         other, other_depth = row(state.colors, neighbour), squared_depth(state, neighbour)
         # Keeping noisy samples for their contrast would collect fireflies and brighten the picture.
-        if not noisy:
+        if not state.noisy:
             brightness = dot(color, color) + dot(other, other) + 1e-300
             contrast += math.sqrt(squared_distance(color, other) / brightness)
         contrast += abs(depth - other_depth) / (depth + other_depth)
@@ -39,9 +39,7 @@ def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float, no
 
 
 @kernel
-def choose_evictions(
-    state: MeshState, gaze: Vector, cos_view: float, noisy: bool, chosen: Ints
-) -> int:
+def choose_evictions(state: MeshState, gaze: Vector, cos_view: float, chosen: Ints) -> int:
     """Put distinct samples in `chosen` and count them. The view is a cone about `gaze`."""
     taken = state.doubtful
     for _ in range(len(chosen)):
@@ -49,7 +47,7 @@ def choose_evictions(
         for _ in range(_RIVALS):
             vertex = random_below(state, state.slots)
             if state.kind[vertex] == SAMPLE and not taken.flags[vertex]:
-                usefulness = _usefulness(state, vertex, gaze, cos_view, noisy)
+                usefulness = _usefulness(state, vertex, gaze, cos_view)
                 if not usefulness >= least:
                     worst, least = vertex, usefulness
         if worst >= 0:

@@ -57,6 +57,7 @@ class MeshState(Struct):
     surface: Triangulation = nested(Triangulation)
     angles: Angles = nested(Angles)
     exact: bool = scalar(np.bool_)
+    noisy: bool = scalar(np.bool_)  # the colours are estimates
 
     # Per vertex slot.
     kind: Bytes = array(np.uint8)
