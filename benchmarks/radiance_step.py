@@ -161,7 +161,7 @@ def main() -> None:
                 shutil.copy(warm, ambient_file)
             words = [*OPTIONS, "-af", str(ambient_file)]
             opened = tapestry.RadianceSampler(options.scene, words, quality="low")
-            opened.trace(np.full((1000, 3), 1e6), np.ones((1000, 3)))
+            opened.trace(np.full((1000, 3), 1e6), np.tile((0.0, 0.0, 1.0), (1000, 1)))
             return opened
 
         with sampler(warm) as opened:

@@ -110,6 +110,10 @@ def line(seconds):
     return np.array([seconds[0] - per_ray * SIZES[0], per_ray])
 
 
+def any_rays(count):
+    return np.tile((0.0, 0.0, 1.0), (2, count, 1))
+
+
 def transport(pool, batches=600):
     """Return the costs to this process, the scheduler and the worker, and a round trip's time."""
     children = psutil.Process().children()
@@ -123,7 +127,7 @@ def transport(pool, batches=600):
 
     seconds = []
     for size in SIZES:
-        rays, under_way, before = np.ones((2, size, 3)), deque(), clocks()
+        rays, under_way, before = any_rays(size), deque(), clocks()
         for _ in range(batches):
             under_way.append(pool.submit(*rays))
             if len(under_way) == BATCHES_A_WORKER:
@@ -133,7 +137,7 @@ def transport(pool, batches=600):
     trips = []
     for _ in range(200):
         started = time.perf_counter()
-        pool.submit(*np.ones((2, SIZES[0], 3))).result()
+        pool.submit(*any_rays(SIZES[0])).result()
         trips.append(time.perf_counter() - started)
     return *line(seconds).T, np.median(trips)
 
