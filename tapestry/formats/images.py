@@ -56,11 +56,11 @@ def read_image(file: PathLike) -> NDArray[np.float32]:
     path = Path(file)
     if path.suffix.lower() == ".exr":
         return _read_exr(path)
-    if path.suffix.lower() in (".hdr", ".pic"):
+    if path.suffix.lower() in (".hdr", ".pic", ".hsr"):
         from tapestry.formats.rgbe import read_hdr
 
         return read_hdr(path)
-    raise refusal(path, "linear pictures are read from .exr, .hdr and .pic files only")
+    raise refusal(path, "linear pictures are read from .exr, .hdr, .pic and .hsr files only")
 
 
 def _write_png(path: Path, pixels: NDArray[Any], texts: dict[str, str]) -> None:
