@@ -12,7 +12,7 @@ import numpy as np
 from raytracer.checks import Triple
 from tapestry.camera.pinhole import Camera, placement
 from tapestry.camera.wide import WIDEST, WideCamera
-from tapestry.files.errors import quoted, refusal
+from tapestry.files.errors import quoted, refusal, warn
 from tapestry.files.reading import PathLike, decode, read_bytes, read_text
 from tapestry.files.typed import may_group_thousands, parted, plain_signs, typed_number
 from tapestry.files.writing import write_text
@@ -36,7 +36,9 @@ _ZERO_ONLY = {
     "-vl": "a lifted picture",
 }
 _OPTION = re.compile(r"-[a-z]|@", re.IGNORECASE)
-_PROGRAM = re.compile(r"^\s*(view\s*=|(\S*[/\\])?(rvu|rview|rpict)(\.exe)?\b)", re.IGNORECASE)
+_PROGRAM = re.compile(
+    r"^\s*(view\s*=|(\S*[/\\])?(rvu|rview|rpict|rpiece|pinterp|vwright)(\.exe)?\b)", re.IGNORECASE
+)
 _LONGEST_HEADER = 1 << 20
 
 
@@ -131,10 +133,40 @@ def view_from(options: list[Option]) -> View:
 
 
 def options_in(path: Path) -> list[Option]:
-    options = parse_options(_words(path), path)
+    words, others = _sorted_out(_words(path))
+    options = parse_options(words, path)
     if not options:
         raise refusal(path, "no view: expected options such as -vp 0 0 1.6 -vd 0 1 0")
+    if others:
+        warn(path, f"left out {quoted(' '.join(others))}: as in rpict, only its view counts")
     return options
+
+
+def _sorted_out(words: list[tuple[int, str]]) -> tuple[list[tuple[int, str]], list[str]]:
+    """A view file may hold a whole command. Return its view's words, and then the others."""
+    view: list[tuple[int, str]] = []
+    others: list[str] = []
+    in_view, needed = True, 0
+    for line, word in words:
+        if _OPTION.match(name := word.lower()):
+            in_view = name.startswith(("-v", "@"))
+            needed = _arity(name)
+        elif needed:
+            needed -= 1
+        elif typed_number(word) is not None:
+            pass  # an argument of another option, or one too many for the view
+        else:
+            others.append(word)  # such as the octree
+            continue
+        if in_view:
+            view.append((line, word))
+        else:
+            others.append(word)
+    return view, others
+
+
+def _arity(name: str) -> int:
+    return len(_DEFAULTS[name]) if name in _DEFAULTS else int(name in _ZERO_ONLY)
 
 
 def parse_options(words: Sequence[tuple[int | None, str]], path: Path | None) -> list[Option]:
@@ -144,8 +176,7 @@ def parse_options(words: Sequence[tuple[int | None, str]], path: Path | None) ->
         line, word = left.pop()
         name = word.lower()
         option = Option([name], path, line)
-        if name in _DEFAULTS or name in _ZERO_ONLY:
-            count = len(_DEFAULTS.get(name, [0]))
+        if count := _arity(name):
             arguments = [left.pop()[1] for _ in range(min(count, len(left)))]
             if len(arguments) < count or None in map(typed_number, arguments):
                 wanted = "a number" if count == 1 else "three numbers"

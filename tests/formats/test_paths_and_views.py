@@ -99,6 +99,20 @@ def test_every_spelling_gives_the_same_view(write, text):
     assert read_view(write("a.vf", text)) == VIEW
 
 
+@pytest.mark.parametrize(
+    ("text", "left_out"),
+    [
+        (f"rvu {OPTIONS} -x 64 -y 64", "-x 64 -y 64"),
+        (f"rpict -av .1 .1 .1 -i {OPTIONS} a.oct > a.hdr", r"-av \.1 \.1 \.1 -i a.oct > a.hdr"),
+        (f"rpiece -vh 9 -af a.amb -ps 4\nrpict {OPTIONS}", "-af a.amb -ps 4"),
+    ],
+)
+def test_a_whole_command_gives_its_view_and_one_warning(write, text, left_out):
+    with pytest.warns(FormatWarning, match=f"a.vf: left out '{left_out}'") as caught:
+        assert read_view(write("a.vf", text)) == VIEW
+    assert len(caught) == 1
+
+
 def test_views_have_the_defaults_of_radiance(write):
     assert read_view(write("a.vf", "rvu -vtv")) == View((0, 0, 0), (0, 1, 0), (0, 0, 1), 45, 45)
 
