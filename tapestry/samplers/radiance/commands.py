@@ -64,9 +64,9 @@ class Shell:
         if done.returncode:
             outcome = f"the command {quoted(command.line)} ended with status {done.returncode}"
             if not re.search(rb"^\s*[^#\s]", done.stdout, re.MULTILINE):
-                raise self._messages.failure(outcome, done.stderr)
-            self._messages.warn(outcome)
-        self._messages.relay(done.stderr)
+                raise self._messages.failure(outcome, done.stderr, user)
+            self._messages.warn(outcome, user)
+        self._messages.relay(done.stderr, user)
         pieces = split_scene(decode(done.stdout), Path(f"the output of {quoted(command.line)}"))
         self._search(pieces, user)
         return pieces
@@ -76,8 +76,9 @@ class Shell:
         shown = [harmless(line) for line in new]
         if new and not (self._consent(shown) if callable(self._consent) else self._consent):
             listing = "".join(f"\n    {line}" for line in shown)
+            first, *others = self._messages.scene
             raise ValueError(
-                f"{self._messages.scene} runs shell commands:{listing}\n"
+                f"{'the scene' if others else first} runs shell commands:{listing}\n"
                 f"If you trust them, pass --allow-commands, or allow_commands=True in Python."
             )
         self._allowed.update(new)

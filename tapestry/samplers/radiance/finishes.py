@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tapestry.geometry.arrays import Floats
+from tapestry.geometry.arrays import Bools, Floats
 from tapestry.samplers.radiance.options import Options
 from tapestry.samplers.radiance.primitives import INCLUDING, PLAIN_SURFACES, Primitive
 
@@ -36,6 +36,7 @@ _UNKNOWN = _Finish(0.5, 1.0, False)
 class Finishes:
     _by_name: dict[bytes, _Finish] = field(default_factory=lambda: {b"*": _MATTE, b"void": _CLEAR})
     _has_mist: bool = False
+    _mixtures: set[bytes] = field(default_factory=set)
 
     def add(self, primitive: Primitive) -> None:
         if primitive.kind in PLAIN_SURFACES or primitive.kind in (*INCLUDING, "source", "alias"):
@@ -44,15 +45,18 @@ class Finishes:
         # rtrace tells only the name, which may be defined many times. The glossiest counts.
         name, finish = primitive.name.encode(errors="surrogateescape"), _finish(primitive)
         self._by_name[name] = max(finish, self._by_name.get(name, finish))
+        if primitive.kind.startswith("mix"):
+            self._mixtures.add(name)
+
+    def are_mixtures(self, materials: Sequence[bytes]) -> Bools:
+        return np.array([name in self._mixtures for name in materials], bool)
 
     def traits(self) -> tuple[dict[bytes, tuple[float, ...]], tuple[float, ...]]:
         """Return those of each material, and those for a name that is not among them."""
         return {name: finish.traits() for name, finish in self._by_name.items()}, _UNKNOWN.traits()
 
-    def hints(
-        self, materials: Sequence[bytes], luminance: Floats, options: Options
-    ) -> tuple[Floats, Floats | None]:
-        """Return each ray's gloss, and its variance up to a factor, which the display measures."""
+    def hints(self, materials: Sequence[bytes], options: Options) -> tuple[Floats, Bools | None]:
+        """Return each ray's gloss, and whether that share is noisy; None if any share may be."""
         rows = {name: row for row, name in enumerate(dict.fromkeys(materials))}
         table = np.array([self._by_name.get(name, _UNKNOWN) for name in rows], float).reshape(-1, 4)
         gloss, scattering, opaque, _ = table[[rows[name] for name in materials]].T
@@ -60,8 +64,7 @@ class Finishes:
             gloss = gloss * (1 - opaque)
         if self._has_mist or _is_noisy_everywhere(options):
             return gloss, None
-        sampled = (scattering > options.number("-st")) & (options.number("-ss") > 0)
-        return gloss, (luminance * gloss * sampled) ** 2
+        return gloss, (scattering > options.number("-st")) & (options.number("-ss") > 0)
 
 
 def _is_noisy_everywhere(options: Options) -> bool:

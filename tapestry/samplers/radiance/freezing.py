@@ -6,13 +6,13 @@ finds nothing to run or to expand, works from any directory, and the folder can 
 
 import re
 import subprocess
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from tapestry.files.errors import quoted, refusal
+from tapestry.files.errors import FormatError, quoted, refusal
 from tapestry.files.reading import read_bytes
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.radiance.commands import Consent, Shell
@@ -24,11 +24,10 @@ from tapestry.samplers.radiance.options import FILE_OPTIONS, Options
 from tapestry.samplers.radiance.primitives import INCLUDING, PLAIN_SURFACES, Primitive
 from tapestry.samplers.radiance.scene_text import Command, Definition, Piece
 from tapestry.samplers.radiance.sources import Sources
+from tapestry.samplers.radiance.words import has_masks, masked, masked_plain, unmasked
 
 OCTREE = "scene.oct"
 _DEEPEST = 40  # commands that print commands, and instances within instances
-# No ! reaches Radiance's parser, so it can run nothing even where it splits words unlike ours.
-_DEFUSED = "\x1f"
 # Radiance keeps 31 bits of a frozen coordinate and 24 of an ambient value's position. A scene that
 # lies this many times its size from the origin has lost 7 of them, and is moved there.
 _FAR = 100
@@ -58,7 +57,8 @@ class Freezer:
         self._shell = Shell(self._sources, radiance, messages, consent)
         self._finishes = Finishes()
         self._copies: dict[tuple[Path, str], str] = {}
-        self._missing: dict[str, None] = {}
+        self._missing: dict[Path, dict[str, None]] = {}  # by the file that names them
+        self._definitions: dict[Path, list[str]] = {}
         self._depth, self._has_sky = 0, False
 
     def freeze(self, options: Options) -> FrozenScene:
@@ -84,20 +84,30 @@ class Freezer:
                 text = self._run("xform", ["-t", *map(repr, (-origin).tolist())], text)
             (self._folder / OCTREE).write_bytes(self._octree(text))
 
-        startup = self._sources.require(STARTUP_FILE, first)
+        startup = self._required(STARTUP_FILE, "Radiance")
         (self._folder / STARTUP_FILE).write_bytes(read_bytes(startup))
         lists = [
-            (flag, self._copy(self._sources.require(name, first), ""), *rest)
+            (flag, self._copy(self._required(name, f"the option {flag}"), ""), *rest)
             if flag in FILE_OPTIONS
-            else (flag, name.replace("!", _DEFUSED), *rest)
+            else (flag, name, *rest)
             for flag, name, *rest in options.lists
         ]
-        if self._missing:
-            names = ", ".join(map(quoted, self._missing))
-            self._messages.warn(f"cannot find {names}; a ray that needs one of them will fail")
+        for user, missing in self._missing.items():
+            names = ", ".join(map(quoted, missing))
+            which = "it" if len(missing) == 1 else "one of them"
+            self._messages.warn(f"cannot find {names}; a ray that needs {which} will fail", user)
+        self._messages.texts = self._definitions  # surfaces are too many to keep
         # A command may have removed a file of its own.
         files = {name: path for name, path in self._sources.files.items() if path.is_file()}
         return FrozenScene(files, replace(options, lists=lists), self._finishes, bounds, origin)
+
+    def _required(self, name: str, asker: str) -> Path:
+        if path := self._sources.find(name, self._scene[0]):
+            return path
+        raise FormatError(
+            f"{asker} needs {quoted(name)}, which is not beside the scene, in the working "
+            f"directory or on RAYPATH"
+        )
 
     def _extend_frozen(self, path: Path, text: bytes) -> Floats:
         """Keep the tree of an octree that is frozen already, add `text`, and return the bounds."""
@@ -108,13 +118,15 @@ class Freezer:
         if len(corners := compiled.corners):
             ends = *corners.min(axis=0).tolist(), *corners.max(axis=0).tolist()
             surfaces.append(Primitive("polygon", "box", (), (*ends, *ends[:3])).text("void"))
-        (self._folder / OCTREE).write_bytes(self._frozen_copy(path, "instance"))
-        if text:
-            (self._folder / OCTREE).write_bytes(self._octree(text, "-i", OCTREE))
-        return self._bounds(_defused(surfaces) + text)
+        octree = self._frozen_copy(path, "instance")
+        if text:  # it finds the octree's materials by their masked names
+            (self._folder / OCTREE).write_bytes(self._respelled(octree, masked))
+            octree = self._respelled(self._run("oconv", ["-f", "-i", OCTREE, "-"], text), unmasked)
+        (self._folder / OCTREE).write_bytes(octree)
+        return self._bounds(_joined(surfaces) + text)
 
     def _expanded(self, texts: Iterable[tuple[list[Piece], Path]]) -> bytes:
-        return _defused(part for pieces, user in texts for part in self._parts(pieces, user))
+        return _joined(part for pieces, user in texts for part in self._parts(pieces, user))
 
     def _parts(self, pieces: list[Piece], user: Path) -> Iterator[str]:
         self._depth += 1
@@ -123,10 +135,13 @@ class Freezer:
         for piece in pieces:
             if isinstance(piece, Command):
                 yield from self._parts(self._shell.output(piece, user), user)
-            elif isinstance(piece, Definition):
-                yield self._renamed(piece.primitive, user).text(piece.modifier)
+                continue
+            if isinstance(piece, Definition):
+                text = self._renamed(piece.primitive, user).text(piece.modifier)
             else:
-                yield piece
+                text = masked_plain(piece)
+            self._messages.texts.setdefault(user, []).append(text)
+            yield text
         self._depth -= 1
 
     def _renamed(self, primitive: Primitive, user: Path) -> Primitive:
@@ -142,8 +157,12 @@ class Freezer:
             elif name.startswith("!"):
                 raise refusal(user, f"{quoted(name)} stands where only a file can, not a command")
             else:
-                self._missing[name] = None  # libraries of materials are full of unused ones
-        return replace(primitive, strings=tuple(strings))
+                # Libraries of materials are full of unused ones.
+                self._missing.setdefault(user, {})[name] = None
+        renamed = replace(primitive, strings=tuple(strings))
+        if primitive.kind not in PLAIN_SURFACES:
+            self._definitions.setdefault(user, []).append(renamed.text("void"))
+        return renamed
 
     def _copy(self, path: Path, kind: str) -> str:
         """Return our name for a file. `kind` is the primitive that includes it, if one does."""
@@ -153,7 +172,7 @@ class Freezer:
             self._sources.note(path)
             data = self._frozen_copy(path, kind) if kind else read_bytes(path)
             (self._folder / name).write_bytes(data)
-            self._copies[path, kind] = name
+            self._copies[path, kind], self._messages.originals[name] = name, path
         if not self._copies[path, kind]:
             raise refusal(path, "this octree includes itself")
         return self._copies[path, kind]
@@ -162,21 +181,21 @@ class Freezer:
         compiled = self._sources.compiled(path, kind)
         if compiled.sources:
             return self._octree(self._expanded(self._sources.behind(path)))
-        return compiled.rewritten(lambda primitive: self._renamed(primitive, path).strings)
+        return compiled.rewritten(lambda primitive: self._renamed(primitive, path))
 
-    def _octree(self, text: bytes, *arguments: str) -> bytes:
-        octree = self._run("oconv", ["-f", *arguments, "-"], text)
-        if _DEFUSED.encode() not in text:
-            return octree
-        return read_compiled(octree, self._scene[0]).rewritten(
-            lambda primitive: tuple(word.replace(_DEFUSED, "!") for word in primitive.strings)
-        )
+    def _octree(self, text: bytes) -> bytes:
+        octree = self._run("oconv", ["-f", "-"], text)
+        return self._respelled(octree, unmasked) if has_masks(text) else octree
+
+    def _respelled(self, octree: bytes, change: Callable[[str], str]) -> bytes:
+        compiled = read_compiled(octree, self._folder / OCTREE)
+        return compiled.rewritten(lambda primitive: primitive.respelled(change))
 
     def _bounds(self, text: bytes) -> Floats:
         bounds = np.array(self._run("getbbox", ["-h", "-w"], text).split(), float).reshape(3, 2).T
         if (bounds[0] > bounds[1]).any():
             if not self._has_sky:
-                raise refusal(self._scene[0], "the scene has no surfaces")
+                raise self._messages.failure("the scene has no surfaces")
             return np.array([[-1.0] * 3, [1.0] * 3])
         # It prints six digits, which far from the origin may not tell one wall from the other.
         centre = bounds.mean(axis=0)
@@ -201,5 +220,5 @@ class Freezer:
         return done.stdout
 
 
-def _defused(parts: Iterable[str]) -> bytes:
-    return "\n".join(parts).replace("!", _DEFUSED).encode(errors="surrogateescape")
+def _joined(parts: Iterable[str]) -> bytes:
+    return "\n".join(parts).encode(errors="surrogateescape")

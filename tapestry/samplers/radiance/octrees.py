@@ -41,17 +41,17 @@ class Compiled:
     format: str
     body: bytes  # all that follows the header
     sources: list[str] = field(default_factory=list)  # files, and commands that start with !
-    primitives: dict[tuple[int, int], Primitive] = field(default_factory=dict)  # by strings' span
+    primitives: dict[tuple[int, int], Primitive] = field(default_factory=dict)  # by words' span
     corners: Floats = field(default_factory=lambda: np.empty((0, 3)))  # of all the polygons
     records: dict[int, Record] = field(default_factory=dict)  # by index; without polygons
     kinds: list[str] = field(default_factory=list)
     index_size: int = 0
 
-    def rewritten(self, strings_of: Callable[[Primitive], tuple[str, ...]]) -> bytes:
+    def rewritten(self, change: Callable[[Primitive], Primitive]) -> bytes:
+        """Take each primitive's name and strings from `change`. Polygons stay as they are."""
         parts, at = [self._header], 0
         for (start, end), primitive in self.primitives.items():
-            parts.append(self.body[at:start])
-            parts += [os.fsencode(string) + b"\0" for string in strings_of(primitive)]
+            parts += [self.body[at:start], _encoded_words(change(primitive))]
             at = end
         return b"".join([*parts, self.body[at:]])
 
@@ -76,13 +76,16 @@ class Compiled:
             [
                 self.kinds.index(primitive.kind).to_bytes(1),
                 record.modifier.to_bytes(self.index_size, signed=True),
-                os.fsencode(primitive.name) + b"\0",
-                len(primitive.strings).to_bytes(2),
-                *(os.fsencode(string) + b"\0" for string in primitive.strings),
+                _encoded_words(primitive),
                 len(reals).to_bytes(2),
                 np.array(reals, _REAL).tobytes(),
             ]
         )
+
+
+def _encoded_words(primitive: Primitive) -> bytes:
+    name, *strings = (os.fsencode(word) + b"\0" for word in (primitive.name, *primitive.strings))
+    return b"".join([name, len(strings).to_bytes(2), *strings])
 
 
 def is_compiled(path: Path) -> bool:
@@ -141,8 +144,8 @@ class _Reader:
         self._compiled.kinds, self._compiled.index_size = kinds, self._index_size
         while (number := self._integer(1)) != _END:
             first, index, modifier = self._at - 1, index + 1, self._take(self._index_size)
-            kind, name, count = kinds[number], self._string(), self._integer(2)
             start = self._at
+            kind, name, count = kinds[number], self._string(), self._integer(2)
             strings = tuple(self._string() for _ in range(count))
             span = start, self._at
             reals = self._take(self._integer(2) * _REAL.itemsize)

@@ -61,12 +61,14 @@ _SWITCHES = {"-i": False, "-u": True, "-w": True, "-bv": True, "-dv": True}  # w
 _SWITCH = re.compile(f"({'|'.join(_SWITCHES)})(?:([+1yYtT])|([-0nNfF]))?")
 _NAMING = {"-af": 1, "-ae": 1, "-ai": 1, "-aE": 1, "-aI": 1, "-ap": 2}
 FILE_OPTIONS = ("-aE", "-aI", "-ap")  # their first argument is a file that rtrace reads
+# rpict's size, aspect, sampling, jitter and blur of pixels, and the time between its reports.
+_FOR_PIXELS = ("-x", "-y", "-pa", "-ps", "-pt", "-pj", "-pm", "-pd", "-t")
+_STANDARD_RGB = "-pRGB"  # rpict -defaults prints it
 _REFUSED = {
-    r"-(o.*|f[afdc]{1,2}|h.?|x|y|ld.?|t[eiEI]|e)": "Tapestry sets rtrace's input and output",
+    r"-(o.*|f[afdc]{1,2}|h.?|ld.?|t[eiEI]|e)": "Tapestry sets rtrace's input and output",
     r"-(n|PP?)": "Tapestry starts the processes; set --workers or processes=",
     r"-I.?": "rays start at the eye, not at sensors; -i gives the illuminance on what they hit",
-    r"-(c[sow].?|p(RGB|XYZ|[YSMc])?)": "Tapestry takes Radiance's standard RGB only",
-    r"-p[adjmst]": "it places rpict's pixels, and Tapestry chooses its own rays",
+    r"-(c[sow].?|p(XYZ|[YSMc])?)": "Tapestry takes Radiance's standard RGB only",
     r"-v.*": "it belongs to the view, which the camera sets",
 }
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -93,6 +95,7 @@ class Options:
     switches: dict[str, bool] = field(default_factory=lambda: dict(_SWITCHES))
     lists: list[tuple[str, ...]] = field(default_factory=list)  # these add up, as in -ae a -ae b
     ambient_file: Path | None = None
+    left_out: list[str] = field(default_factory=list)
 
     def number(self, flag: str) -> float:
         return self.numbers[flag][0]
@@ -119,7 +122,9 @@ def arity(flag: str) -> int | None:
     """Return how many arguments a rendering option takes, or None if `flag` is not one."""
     if flag in _NUMERIC:
         return _NUMERIC[flag].count
-    return 0 if _SWITCH.fullmatch(flag) else _NAMING.get(flag)
+    if flag in _FOR_PIXELS:
+        return 1
+    return 0 if _SWITCH.fullmatch(flag) or flag == _STANDARD_RGB else _NAMING.get(flag)
 
 
 def split(line: str) -> list[str]:
@@ -209,7 +214,10 @@ def _take_option(flag: str, words: list[str], parsed: Options) -> None:
         parsed.numbers[str(flag)] = _take_numbers(flag, _NUMERIC[flag], words)
     elif flag in _NAMING:
         _take_name(flag, words, parsed)
-    else:
+    elif flag in _FOR_PIXELS:
+        _take_numbers(flag, _Numbers(least=-math.inf), words)
+        parsed.left_out.append(str(flag))
+    elif flag != _STANDARD_RGB:
         raise _unknown(flag)
 
 

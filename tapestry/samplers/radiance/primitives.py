@@ -1,7 +1,9 @@
 """Radiance's primitives, as far as Tapestry looks into them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+from tapestry.samplers.radiance.words import masked
 
 # Most of a scene consists of these, and they name no files.
 PLAIN_SURFACES = frozenset(
@@ -48,16 +50,13 @@ class Primitive:
             if place < len(self.strings) and self.strings[place] != ".":
                 yield place, self.strings[place]
 
+    def respelled(self, change: Callable[[str], str]) -> "Primitive":
+        return replace(self, name=change(self.name), strings=tuple(map(change, self.strings)))
+
     def text(self, modifier: str) -> str:
-        strings = " ".join(map(_as_word, self.strings))
-        reals = " ".join(map(repr, self.reals))
-        return (
-            f"{_as_word(modifier)} {_as_word(self.kind)} {_as_word(self.name)}\n"
-            f"{len(self.strings)} {strings}\n0\n{len(self.reals)} {reals}\n"
-        )
-
-
-def _as_word(text: str) -> str:
-    if text.split() == [text] and text[0] not in "\"'#":
-        return text
-    return f"'{text}'" if '"' in text else f'"{text}"'
+        """Return it as scene text, with its words masked."""
+        head = " ".join(map(masked, (modifier, self.kind, self.name)))
+        strings, reals = " ".join(map(masked, self.strings)), " ".join(map(repr, self.reals))
+        if self.kind == "alias":
+            return f"{head} {strings}\n"
+        return f"{head}\n{len(self.strings)} {strings}\n0\n{len(self.reals)} {reals}\n"

@@ -50,7 +50,7 @@ class ProcessPool:
         messages: Messages,
     ) -> None:
         self._folder, self._scene, self._messages = folder, scene, messages
-        self._launch = Launch(radiance, Path(folder.name), scene.options.words(), "Lnv")
+        self._launch = Launch(radiance, Path(folder.name), scene.options.words(), "LnvX")
         # With no value asked for, rtrace shades nothing.
         self._prober = Rtrace(
             replace(self._launch, options=["-w-", "-dr", "0"], outputs="LN"), messages
@@ -120,21 +120,24 @@ class ProcessPool:
     def submit(self, rays: Floats, task: Task) -> Future[Any]:
         if task == "surfaces":
             return self._crews[task].submit(self._look, rays)
-        if task == "trace":
-            return self._crews[task].submit(self._shade, rays)
         crew = self._crews["direct" if task == "direct" else "trace"]
         return crew.submit(functools.partial(self._perform, task), rays)
 
     def _perform(self, task: Task, rtrace: Rtrace, rays: Floats) -> Any:
         # A crew waits only for quicker ones, so they cannot wait for each other.
+        look = functools.cache(lambda: self.submit(rays, "surfaces").result())
+        options = self._scene.options
+        shade_directly = functools.partial(self._shade, options.without_ambient_light(), look)
+
         def direct(*_: Floats) -> Samples:
             if task == "direct":
-                return self._shade_directly(rtrace, rays)
-            return self._crews["direct"].submit(self._shade_directly, rays).result()
+                return shade_directly(rtrace, rays)
+            samples: Samples = self._crews["direct"].submit(shade_directly, rays).result()
+            return samples
 
         member = _Member(
-            lambda *_: self._shade(rtrace, rays),
-            lambda *_: self.submit(rays, "surfaces").result(),
+            lambda *_: self._shade(options, look, rtrace, rays),
+            lambda *_: look(),
             direct if self.has_direct or task == "direct" else None,
         )
         return perform(member, task, rays[:, :3], rays[:, 3:])
@@ -148,17 +151,24 @@ class ProcessPool:
         rtrace.ask(rays, trees)
         return trees.surfaces()
 
-    def _shade_directly(self, rtrace: Rtrace, rays: Floats) -> Samples:
-        return self._shade(rtrace, rays, self._scene.options.without_ambient_light())
-
-    def _shade(self, rtrace: Rtrace, rays: Floats, options: Options | None = None) -> Samples:
+    def _shade(
+        self, options: Options, look: Callable[[], Surfaces], rtrace: Rtrace, rays: Floats
+    ) -> Samples:
+        """`look` returns the surfaces of these rays."""
         numbers, materials = rtrace.trace(rays)
         distance, normal = _surface(numbers)
         # Radiance lights both sides alike, so models are wound at random. That is no crease.
         normal[np.einsum("ij,ij->i", normal, rays[:, 3:]) > 0] *= -1
-        color = numbers[:, 4:]
-        options = options or self._scene.options
-        gloss, variance = self._scene.finishes.hints(materials, color @ BRIGHTNESS, options)
+        color, finishes = numbers[:, 4:7], self._scene.finishes
+        gloss, sampled = finishes.hints(materials, options)
+        # rtrace tells that the eye looked through the first surface, but not at what. In a hole
+        # of a mixture, it does not even tell that if all is dark behind.
+        if (through := (numbers[:, 7] > distance) | finishes.are_mixtures(materials)).any():
+            shown = look()
+            distance = np.where(through, shown.distance, distance)
+            normal = np.where(through[:, None], shown.normal, normal) * (distance < np.inf)[:, None]
+            gloss = np.where(through, np.asarray(shown.gloss), gloss)
+        variance = None if sampled is None else (color @ BRIGHTNESS * gloss * sampled) ** 2
         return Samples(distance, color, normal, gloss=gloss, variance=variance)
 
     def intersect(self, rays: Floats) -> tuple[Floats, Floats]:

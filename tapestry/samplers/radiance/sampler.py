@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import warnings
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
@@ -15,6 +16,7 @@ import numpy as np
 
 from raytracer.checks import unit_rays, whole_number
 from raytracer.threads import available_cores
+from tapestry.files.errors import FormatWarning
 from tapestry.files.reading import PathLike
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.file_bundle import FileBundle
@@ -60,8 +62,12 @@ class RadianceSampler(Pool):
         count = available_cores() if processes is None else whole_number(processes, "processes", 1)
         parsed = parse(options, quality)
         parsed.switches["-i"] |= bool(illuminance)
+        if parsed.left_out:
+            flags = " ".join(dict.fromkeys(parsed.left_out))
+            cause = "Tapestry places its own rays, and --size or the camera sets the pixels"
+            warnings.warn(f"left out rpict's {flags}: {cause}", FormatWarning, stacklevel=2)
         self._settings = shlex.join(parsed.words(without=("-u", "-w")))
-        radiance, messages = find_radiance(), Messages(paths[0], quiet=not parsed.switches["-w"])
+        radiance, messages = find_radiance(), Messages(paths, quiet=not parsed.switches["-w"])
         folder = TemporaryDirectory(prefix="tapestry-", ignore_cleanup_errors=True)
         try:
             freezer = Freezer(paths, Path(folder.name), radiance, messages, allow_commands)

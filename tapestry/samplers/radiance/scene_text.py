@@ -6,19 +6,23 @@ nowhere else. So the arguments of every primitive have to be counted, as Radianc
 
 import functools
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from tapestry.files.errors import quoted, refusal
 from tapestry.samplers.radiance.primitives import PLAIN_SURFACES, Primitive
+from tapestry.samplers.radiance.words import WORD, unquoted
 
-_WORD = r"""(?>"[^"]*"|'[^']*'|\S+)"""
-_COUNT = r"\s*+\+?(\d{1,9})(?!\S)"
 _SPACE = re.compile(r"\s*", re.ASCII)
 _LINE = re.compile(r"#.*|!((?:\\\n|.)*)")
-_HEAD = re.compile(rf"({_WORD})\s*+({_WORD})\s*+({_WORD})(?:\s*+({_WORD}))", re.ASCII)
-_REAL_COUNT = re.compile(rf"\s*+0+\s{_COUNT}", re.ASCII)  # after the integers, which nothing has
-_WORDS = re.compile(_WORD, re.ASCII)
+_NEXT_WORD = re.compile(rf"\s*+({WORD})(?!\S)", re.ASCII)
+_COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
+# The usual surface, which has no quotes and no strings, up to its numbers.
+_BARE = r"""[^\s"']++\s++"""
+_SURFACE = re.compile(
+    rf"{_BARE}(?:{'|'.join(PLAIN_SURFACES)})\s++{_BARE}0\s++0\s++(\d{{1,9}})(?!\S)", re.ASCII
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Definition:
     primitive: Primitive
 
 
-Piece = str | Command | Definition  # a string holds surfaces and aliases, as they were written
+Piece = str | Command | Definition  # a string holds surfaces with no quotes, as they were written
 
 
 def split_scene(text: str, path: Path) -> list[Piece]:
@@ -60,41 +64,55 @@ def _after_space(text: str, at: int) -> int:
 
 def _primitive(text: str, start: int, path: Path) -> tuple[Definition | None, int]:
     """Return the primitive at `start` unless it can stay as it is, and where it ends."""
-    if head := _HEAD.match(text, start):
-        kind, count = _unquoted(head[2]), head[4].removeprefix("+")
+    surface = _SURFACE.match(text, start)
+    if surface and (reals := _numbers(int(surface[1])).match(text, surface.end())):
+        return None, reals.end()
+    words = _Words(text, start)
+    with suppress(ValueError):
+        modifier, kind, name = words.take(3)
         if kind == "alias":
-            return None, head.end()
-        if (
-            count.isdecimal()
-            and len(count) < 10
-            and (strings := _run_of(_WORD, int(count)).match(text, head.end()))
-            and (real_count := _REAL_COUNT.match(text, strings.end()))
-            and (reals := _run_of(r"[-+.\d]\S*+", int(real_count[1])).match(text, real_count.end()))
-        ):
-            if kind in PLAIN_SURFACES:
-                return None, reals.end()
-            words = tuple(map(_unquoted, _WORDS.findall(strings[0])))
-            try:
-                primitive = Primitive(
-                    kind, _unquoted(head[3]), words, tuple(map(float, reals[0].split()))
-                )
-            except ValueError:
-                pass
-            else:
-                return Definition(_unquoted(head[1]), primitive), reals.end()
+            return Definition(modifier, Primitive(kind, name, words.take(1), ())), words.at
+        strings = words.counted()
+        if not words.counted():  # the integers, which nothing has
+            numbers = tuple(map(float, words.counted()))
+            return Definition(modifier, Primitive(kind, name, strings, numbers)), words.at
     beginning = " ".join(text[start : start + 200].split()[:3])
     raise refusal(
         path,
         f"{quoted(beginning)} does not begin a whole Radiance primitive: a modifier, a type and "
-        f"a name, then counted strings, 0, and counted numbers",
+        f"a name, then counted strings, 0, and counted numbers{_quote_hint(text, start)}",
         text.count("\n", 0, start) + 1,
     )
 
 
+class _Words:
+    """Raises ValueError where the words run out."""
+
+    def __init__(self, text: str, at: int) -> None:
+        self._text, self.at = text, at
+
+    def take(self, count: int) -> tuple[str, ...]:
+        return tuple(self._next() for _ in range(count))
+
+    def counted(self) -> tuple[str, ...]:
+        if not _COUNT.fullmatch(count := self._next()):
+            raise ValueError
+        return self.take(int(count))
+
+    def _next(self) -> str:
+        if not (word := _NEXT_WORD.match(self._text, self.at)):
+            raise ValueError
+        self.at = word.end()
+        return unquoted(word[1])
+
+
 @functools.lru_cache(maxsize=1024)
-def _run_of(word: str, count: int) -> re.Pattern[str]:
-    return re.compile(rf"(?:\s*+{word}){{{count}}}+", re.ASCII)
+def _numbers(count: int) -> re.Pattern[str]:
+    return re.compile(rf"(?:\s++[-+.\d][^\s\"']*+(?!\S)){{{count}}}+", re.ASCII)
 
 
-def _unquoted(word: str) -> str:
-    return word[1:-1] if word[0] in "\"'" and len(word) > 1 and word[-1] == word[0] else word
+def _quote_hint(text: str, start: int) -> str:
+    line = text[start : start + 1000].partition("\n")[0]
+    if not re.sub(WORD, "", line).strip():
+        return ""
+    return "; a quote is left open here, and a name with an apostrophe needs double quotes"

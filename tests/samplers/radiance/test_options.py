@@ -24,6 +24,16 @@ def test_rtrace_reads_our_words_as_we_mean_them(folder, quality):
         assert tuple(map(float, lines[flag])) == pytest.approx(values)
 
 
+@pytest.mark.parametrize("program", ["rpict", "rtrace"])
+def test_the_defaults_that_radiance_prints_are_an_option_file(folder, program):
+    lines = run(folder, program, "-defaults").decode().splitlines()
+    if program == "rtrace":  # whose input and output are ours to set
+        lines = [line for line in lines if not line.startswith(("-n", "-o", "-f", "-ld", "-h"))]
+    Path("opts").write_text("\n".join(lines))
+    parsed = parse(split_flags(["@opts"], lambda _: None).rtrace, "high")
+    assert parsed.number("-ab") == 0 and {"-x", "-y"} <= set(parsed.left_out)
+
+
 def test_arity():
     flags = "-ab", "-av", "-af", "-i", "-i+", "-bv-", "-o", "-vp", "--size", "-abc", "2"
     assert [arity(flag) for flag in flags] == [1, 3, 1, 0, 0, 0, *[None] * 5]
@@ -32,8 +42,8 @@ def test_arity():
 @pytest.mark.parametrize(
     "options",
     [
-        *("-ov", "-faa", "-x 5", "-y 5", "-h", "-n 4", "-P file", "-PP file", "-I", "-I+", "-ld"),
-        *("-cs 9", "-co+", "-pXYZ", "-e log", "-ti m", "-ps 4", "-vp 0 0 0", "-zz", "stray"),
+        *("-ov", "-faa", "-x wide", "-pj", "-h", "-n 4", "-P file", "-PP file", "-I", "-I+", "-ld"),
+        *("-cs 9", "-co+", "-pXYZ", "-e log", "-ti m", "-vp 0 0 0", "-zz", "stray"),
         *("-ab two", "-ab 1.5", "-ab -1", "-ab", "-aa 0,2", "-aa nan", "-aa 1e999", "-av 1 1"),
         *("-dj 2", "-ad 99999999999", "-af", "-af -ab 2", "-lw 0 -lr 0", "$OPTIONS", "!ls"),
     ],

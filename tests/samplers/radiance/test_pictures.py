@@ -93,7 +93,7 @@ def test_normals_misses_and_the_sky(folder):
         ("metal m 0 0 5 .5 .5 .5 .9 0", "", 0.9, False),
         ("metal m 0 0 5 .5 .5 .5 .9 .2", "", 0.9, True),
         ("metal m 0 0 5 .5 .5 .5 .9 .2", "-i", 0, False),
-        ("glass m 0 0 3 .9 .9 .9", "", 1, False),
+        ("mirror m 0 0 3 .9 .9 .9", "", 1, False),
     ],
 )
 def test_gloss_and_noise_follow_the_material(room, material, options, gloss, noisy):

@@ -100,6 +100,37 @@ def test_where_nothing_is_lit_the_emission_is_all_that_rtrace_sees(opened, windo
         assert color.max() > 1e5 and np.isinf(found.distance).mean() > 0.95
 
 
+UNSEEN = {
+    "void": "void brightfunc it 2 .5 . 0 0",
+    "illum": "void illum it 0 0 3 2 2 2",
+    "glazed illum": "void glass pane 0 0 3 .9 .9 .9 void illum it 1 pane 0 3 2 2 2",
+    "glass": "void glass it 0 0 3 .9 .9 .9",
+    "clear trans": "void trans it 0 0 7 1 1 1 0 0 1 1",
+    "hole": "void mixfunc it 4 grey void 0 . 0 0",
+    "hole in front": "void mixfunc it 4 void grey 1 . 0 0",
+    "mist": "void mist it 0 0 3 .01 .01 .01",
+    "antimatter": "void plastic other 0 0 5 1 1 1 0 0 void antimatter it 1 other 0 0",
+    "mirror's stand-in": "void mirror it 1 void 0 3 .9 .9 .9",
+    "back": "void alias it grey",
+}
+
+
+@pytest.mark.parametrize("kind", UNSEEN)
+def test_samples_lie_on_the_surface_that_shows(opened, kind):
+    slope = polygon("grey", "slope", (-1, -1, -1), (1, -1, 1), (1, 1, 1), (-1, 1, -1))
+    # The slope is dark; the second ray passes it for the sky, and the third starts below the sheet.
+    origins = np.array([[0, 0, 3], [5, 0, 3], [0, 0, 1.5]])
+    rays = origins, np.repeat(DOWN[1], 3, axis=0)
+    sky = "void glow blue 0 0 4 1 2 4 0 blue source sky 0 0 4 0 0 -1 20\n"
+    text = f"{GREY}{sky}{UNSEEN[kind]}\n{SHEET}{slope}"
+    with opened(text, "-w", "-bv-" if kind == "back" else "-bv+") as sampler:
+        for method in sampler.trace, sampler.direct, sampler.surfaces:
+            found = method(*rays)
+            np.testing.assert_allclose(found.distance, [3, np.inf, 1.5], rtol=1e-5)
+            np.testing.assert_allclose(found.normal[0], found.normal[2], atol=1e-6)
+            assert found.normal[0, 0] == pytest.approx(-(0.5**0.5)) and found.gloss[0] < 0.1
+
+
 def test_a_pane_shows_what_is_behind_it_and_at_night_what_is_before_it(opened):
     pane = GREY + "void glass it 0 0 3 .96 .96 .96\n" + SHEET + floor("grey")
     with opened(pane, "-w") as sampler:
