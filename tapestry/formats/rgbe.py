@@ -62,8 +62,8 @@ def read_hdr(path: Path) -> NDArray[np.float32]:
         image = _with_exponents(body, shape, path)
     if channels > 3:
         image = from_spectra(image, *(splits[-1, ::3] if len(splits) else (780, 380)))
-    image = image / header.factor("EXPOSURE", 1).astype(np.float32)
-    image = image / header.factor("COLORCORR", 3).astype(np.float32)  # grey gets three channels
+    gains = header.factor("EXPOSURE", 1) * header.factor("COLORCORR", 3)
+    image = np.divide(image, gains, dtype=np.float32)  # grey gets its three channels here
     primaries = header.numbers("PRIMARIES", 8)
     if format == _XYZE:
         image = from_primaries(image, XYZ)
