@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import raytracer
-from raytracer.compiled import Struct, array, columns, kernel, nested, scalar, subroutine
+from raytracer.compiled import Struct, array, cache, columns, kernel, nested, scalar, subroutine
 from raytracer.compiled.cache import reached_from
 from tapestry.geometry.simd import WIDTH, gather, lane
 
@@ -83,7 +83,8 @@ def test_lanes_compute_like_numpy(dtype, width):
 def test_the_cache_is_used_follows_callees_and_may_be_unwritable(tmp_path):
     package = tmp_path / "raytracer"
     shutil.copytree(Path(raytracer.__file__).parent / "compiled", package / "compiled")
-    shutil.copy(Path(raytracer.__file__).with_name("caches.py"), package)
+    for name in "caches.py", "versions.py":
+        shutil.copy(Path(raytracer.__file__).with_name(name), package)
     (package / "__init__.py").touch()
     callee = "from raytracer.compiled import inline\n@inline\ndef value(): return {}\n"
     (package / "caller.py").write_text(
@@ -102,6 +103,50 @@ def test_the_cache_is_used_follows_callees_and_may_be_unwritable(tmp_path):
     assert run(1, "cache") == ["1", "1"]
     assert run(2, "cache") == ["2", "0"]
     assert run(2, "raytracer/caller.py/not-a-folder") == ["2", "0"]
+
+
+def flipped(data):
+    """One bit of the machine code, or of whatever else is in the middle."""
+    middle = len(data) // 2
+    return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+
+def doubled(value):
+    return 2 * value
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_heals_itself(tmp_path, monkeypatch, suffix):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+
+    def was_cached():
+        fresh = kernel(doubled)
+        assert fresh(21) == 42
+        return bool(fresh.stats.cache_hits)
+
+    assert not was_cached()
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    for damage in (
+        lambda _: b"",
+        lambda d: d[:-9],
+        lambda d: bytes(len(d)),
+        lambda d: d[::-1],
+        flipped,
+    ):
+        file.write_bytes(damage(file.read_bytes()))
+        assert not was_cached() and was_cached()
+    file.unlink()
+    file.mkdir()  # so it can be neither read nor written
+    assert not was_cached()
+
+
+def test_code_for_other_arguments_is_never_taken_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    both = kernel(doubled)
+    assert (both(1), both(0.25)) == (2, 0.5)
+    whole, real = sorted(tmp_path.rglob("*.nbc"))
+    real.write_bytes(whole.read_bytes())
+    assert kernel(doubled)(0.25) == 0.5
 
 
 def test_the_cache_key_of_each_kernel_covers_the_compiled_code_in_its_module():

@@ -3,6 +3,7 @@
 It lives in `raytracer` because that is the one package which all others may import.
 """
 
+import raytracer.compiled.preflight  # noqa: F401
 from raytracer.compiled.decorators import inline, kernel, subroutine
 from raytracer.compiled.structs import Struct, array, columns, nested, scalar
 

@@ -1,13 +1,18 @@
 """Keep compiled kernels on disk, and drop them when any source that they may call changes.
 
 numba's own cache looks only at the file that holds the kernel, so it keeps stale code when a
-callee elsewhere changes, and it raises at import where no folder is writable.
+callee elsewhere changes, and it raises at import where no folder is writable. It also
+trusts its files, so that one damaged file would fail or crash every later run.
 """
 
 import functools
 import hashlib
+import io
 import os
 import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -83,8 +88,50 @@ class _Implementation(caching.CompileResultCacheImpl):
     _locator_classes: Any = [_Locator]  # noqa: RUF012
 
 
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Each file ends in a checksum, which pickle ignores. A damaged one counts as missing."""
+
+    def save(self, key: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next run a compilation, and no more
+            super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        # An index that was begun anew may give out a name under which other code still lies.
+        saved_key, data = super().load(key) or (None, None)
+        return data if saved_key == key else None
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_whole(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+
+    @contextmanager
+    def _open_for_write(self, filepath: str) -> Iterator[io.BytesIO]:
+        yield (content := io.BytesIO())
+        with super()._open_for_write(filepath) as file:
+            file.write(content.getvalue() + _checksum(content.getvalue()))
+
+
+def _checksum(content: bytes) -> bytes:
+    return zlib.crc32(content, 1).to_bytes(4)  # from 0, four zero bytes would pass for a file
+
+
+def _is_whole(file: str) -> bool:
+    try:
+        data = Path(file).read_bytes()
+    except OSError:
+        return False
+    return data[-4:] == _checksum(data[:-4])
+
+
 class _Cache(caching.FunctionCache):
     _impl_class = _Implementation
+
+    def __init__(self, py_func: Any) -> None:
+        super().__init__(py_func)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # numba would first import all that it can compile, and SciPy's BLAS: half a second of

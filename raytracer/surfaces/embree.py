@@ -1,8 +1,8 @@
 """Which triangle a ray meets. The only importer of embreex, which checks nothing it is given."""
 
+from typing import Any
+
 import numpy as np
-from embreex.mesh_construction import TriangleMesh
-from embreex.rtcore_scene import EmbreeScene
 
 from raytracer.surfaces.geometry import Geometry
 from raytracer.vectors import Array
@@ -10,7 +10,17 @@ from raytracer.vectors import Array
 MISS = -1
 
 
-def _embree_scene(vertices: Array, triangles: Array) -> EmbreeScene:
+def _embree_scene(vertices: Array, triangles: Array) -> Any:
+    # Imported on use, since some machines have no Embree and all but the ray tracer works there.
+    try:
+        from embreex.mesh_construction import TriangleMesh
+        from embreex.rtcore_scene import EmbreeScene
+    except ImportError as error:
+        raise ImportError(
+            f"models and the built-in scenes are traced with Embree, which does not load "
+            f"({error}): pip install embreex. It has no wheel for Linux or Windows on ARM; "
+            f"Radiance, Mitsuba, your own sampler and repair work without it"
+        ) from None
     scene = EmbreeScene(robust=True)
     TriangleMesh(scene, vertices.astype(np.float32), triangles)
     return scene

@@ -45,6 +45,11 @@ def test_what_is_missing_is_named_with_its_remedy(tmp_path):
     assert re.match("no .*TAPESTRY_CACHE_DIR", lines["Cache"])
 
 
+def test_it_names_what_keeps_numba_from_compiling():
+    status, lines = doctor(("pyradiance", "mitsuba", "distributed"), NUMBA_DISABLE_JIT="1")
+    assert status == 1 and re.match("no .*NUMBA_DISABLE_JIT", lines["Numba"])
+
+
 def test_it_fails_without_embree_and_still_reports_the_rest():
     status, lines = doctor(("embreex",))
     assert status == 1 and re.match("no .*embreex", lines["Embree"])

@@ -5,8 +5,6 @@ import platform
 from collections.abc import Callable
 from contextlib import suppress
 
-from tapestry.extras import require
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     pass
@@ -36,6 +34,8 @@ def _report(name: str, check: Callable[[], str]) -> bool:
 
 def _numba() -> str:
     import numba
+
+    import raytracer.compiled  # noqa: F401  it refuses a numba that cannot compile our kernels
 
     if numba.njit(lambda x: x + 1)(1) != 2:
         raise RuntimeError("a compiled function gave a wrong result")
@@ -76,10 +76,9 @@ def _mitsuba() -> str:
 
 
 def _dask() -> str:
-    require("cluster", "tracing on workers")
-    import distributed
+    from tapestry.samplers.cluster.link import dask_version
 
-    return f"distributed {distributed.__version__}"
+    return f"distributed {dask_version()}"
 
 
 def _cache() -> str:

@@ -14,7 +14,8 @@ from collections.abc import Awaitable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tapestry.extras import install_command
+from raytracer.versions import check_version
+from tapestry.extras import install_command, require
 from tapestry.samplers.cluster.errors import ClusterError
 from tapestry.samplers.cluster.host import Host
 
@@ -26,6 +27,15 @@ CONNECT_SECONDS = 10.0
 _CLOSE_SECONDS = 2.0
 _SIGN_OF_LIFE_SECONDS = 10.0
 _CLIENT_LOGS = ("distributed.client", "distributed.batched", "distributed.core")
+
+
+def dask_version() -> str:
+    """Raise ImportError unless there is a Dask whose messages we know."""
+    require("cluster", "tracing on several workers")
+    import distributed
+
+    check_version("distributed", version := str(distributed.__version__))
+    return version
 
 
 class Route(NamedTuple):

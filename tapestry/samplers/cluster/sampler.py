@@ -8,11 +8,10 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from raytracer.checks import unit_rays, whole_number
-from tapestry.extras import require
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.cluster.dispatcher import Batch
 from tapestry.samplers.cluster.host import traits_of
-from tapestry.samplers.cluster.link import Route
+from tapestry.samplers.cluster.link import Route, dask_version
 from tapestry.samplers.cluster.runner import Runner
 from tapestry.samplers.custom import is_sampler
 from tapestry.samplers.pool import Pool
@@ -40,7 +39,7 @@ class ClusterSampler(Pool):
         sampler: Sampler | Callable[[], Sampler],
         cluster: "distributed.Client | str | int",
     ) -> None:
-        require("cluster", "tracing on several workers")
+        dask_version()
         if not (is_sampler(sampler) or callable(sampler)):
             kind = type(sampler).__name__
             raise TypeError(f"give a sampler, or a function that makes one; {kind} is neither")

@@ -12,12 +12,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from raytracer.versions import check_version
 from tapestry.samplers.mitsuba.libraries import LLVM_VARIABLE
 from tapestry.samplers.mitsuba.variants import Variant
 
-# As in pyproject.toml, for a Mitsuba that was installed without the extra. In 3.8, reading the
-# picture of a scalar render can leave that thread unable to run LLVM kernels.
-_OLDEST = (3, 9)
 _lock = threading.RLock()
 _levels: list[Any] = []  # the log level that each `silenced` under way found
 
@@ -27,10 +25,7 @@ def start(variant: Variant) -> None:
     with _lock, _llvm_from(variant):
         import mitsuba
 
-        if tuple(map(int, str(mitsuba.__version__).split(".")[:2])) < _OLDEST:
-            raise ImportError(
-                f"Mitsuba {mitsuba.__version__} is too old: pip install --upgrade mitsuba"
-            )
+        check_version("mitsuba", str(mitsuba.__version__))
         if variant.name not in mitsuba.variants():
             raise ValueError(
                 f"this Mitsuba has no variant {variant.name}, only {', '.join(mitsuba.variants())}"

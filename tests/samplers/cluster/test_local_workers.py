@@ -39,6 +39,12 @@ def is_gone(process):
     return True
 
 
+def test_a_dask_whose_messages_we_do_not_know_is_refused(monkeypatch):
+    monkeypatch.setattr("distributed.__version__", "2099.1.0")
+    with pytest.raises(ImportError, match=r"distributed 2099\.1\.0 is too new"):
+        ClusterSampler(lambda: None, 1)
+
+
 def test_cores_are_dealt_evenly():
     assert shares(8, 3) == [3, 3, 2] and shares(2, 2) == [1, 1] and shares(1, 3) == [1, 1, 1]
 
