@@ -21,6 +21,7 @@ from tapestry.samplers.mitsuba.libraries import LLVM_VARIABLE, cuda_libraries, l
 _PROBE = Path(__file__).with_name("probe.py")
 _PATIENCE = 120  # seconds; OptiX compiles slowly
 _VARIABLES = (LLVM_VARIABLE, "DRJIT_LIBCUDA_PATH", "DRJIT_LIBOPTIX_PATH", "CUDA_VISIBLE_DEVICES")
+_WHOLE = "\nend\n"  # a record without it is damaged, and would pass for a failed trial
 _reports: dict[Path, str] = {}  # by their file, which may not be writable
 
 
@@ -42,15 +43,15 @@ def try_variant(variant: str, library: Path | None = None) -> Trial:
 def _report(variant: str, environment: dict[str, str]) -> str:
     record = cache_home() / "mitsuba" / f"{variant}-{_circumstances(environment)}.txt"
     if record not in _reports:
-        try:
-            _reports[record] = record.read_text("utf-8")
-        except (OSError, ValueError):
-            _reports[record] = report = _run_probe(variant, environment)
-            # With no report at all, the probe was cut short or never ran: no verdict to keep.
-            if report:
-                with contextlib.suppress(OSError, ValueError):
-                    record.parent.mkdir(parents=True, exist_ok=True)
-                    write_text(record, report)
+        report = ""
+        with contextlib.suppress(OSError, ValueError):
+            report = record.read_text("utf-8")
+        # With no report at all, the probe was cut short or never ran: no verdict to keep.
+        if not report.endswith(_WHOLE) and (report := _run_probe(variant, environment)):
+            with contextlib.suppress(OSError, ValueError):
+                record.parent.mkdir(parents=True, exist_ok=True)
+                write_text(record, report + _WHOLE)
+        _reports[record] = report
     return _reports[record]
 
 
