@@ -85,6 +85,7 @@ async def _live(parent_id: int, folder: Path, cores: int | None) -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(
-        _live(int(sys.argv[1]), Path(sys.argv[2]), int(sys.argv[3]) if sys.argv[3:] else None)
-    )
+    cores = int(sys.argv[3]) if sys.argv[3:] else None
+    # Dask cannot use the default loop of Windows.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(_live(int(sys.argv[1]), Path(sys.argv[2]), cores))

@@ -23,7 +23,7 @@ class Runner:
         self._dispatcher = Dispatcher(
             self._link, destination if isinstance(destination, int) else 0
         )
-        self._loop = asyncio.new_event_loop()
+        self._loop = asyncio.SelectorEventLoop()  # Dask cannot use the default loop of Windows
         self._stopped = asyncio.Event()
         self._started: Future[dict[str, Any]] = Future()
         # Held while a batch is handed over, so that none arrives after the last has been failed.

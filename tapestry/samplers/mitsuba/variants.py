@@ -15,7 +15,8 @@ from tapestry.samplers.mitsuba.libraries import (
 from tapestry.samplers.mitsuba.trials import Trial, try_variant
 
 SCALAR = "scalar_rgb"
-_RGB = {"cuda": "cuda_ad_rgb", "llvm": "llvm_ad_rgb", "scalar": SCALAR}
+_RGB = {"cuda": "cuda_ad_rgb", "metal": "metal_ad_rgb", "llvm": "llvm_ad_rgb", "scalar": SCALAR}
+_GPUS = {"cuda": "an NVIDIA GPU with OptiX", "metal": "a Mac with an Apple GPU"}
 _OLDEST_LLVM = 15  # Dr.Jit refuses older ones
 
 
@@ -27,10 +28,10 @@ class Variant:
 
 
 def best_variant() -> Variant:
-    """Return the first of CUDA, LLVM and scalar that can render. Mitsuba is not imported."""
+    """Return the first of the GPU, LLVM and scalar that can render. Mitsuba is not imported."""
     require("mitsuba", "a Mitsuba scene")
-    if try_variant(_RGB["cuda"]).renders:
-        return Variant(_RGB["cuda"], "a test render on the GPU succeeded")
+    if try_variant(gpu := _RGB["metal" if sys.platform == "darwin" else "cuda"]).renders:
+        return Variant(gpu, "a test render on the GPU succeeded")
     return _llvm_or_scalar()
 
 
@@ -41,7 +42,7 @@ def named_variant(name: str, reason: str = "it was asked for") -> Variant:
     backend = name.partition("_")[0]
     if not re.fullmatch(r"[a-z]+(_ad)?_(rgb|mono|spectral)(_polarized)?(_double)?", name):
         raise ValueError(
-            f"{name!r} is not a Mitsuba variant: give scalar, llvm or cuda, "
+            f"{name!r} is not a Mitsuba variant: give scalar, llvm, cuda or metal, "
             "or a full name such as scalar_spectral"
         )
     if backend == "llvm":
@@ -49,9 +50,9 @@ def named_variant(name: str, reason: str = "it was asked for") -> Variant:
         if found.name == SCALAR:
             raise ValueError(f"the Mitsuba variant {name} cannot be used: {found.reason}")
         return replace(found, name=name, reason=reason)
-    if backend == "cuda" and not try_variant(_RGB["cuda"]).renders:
+    if backend in _GPUS and not try_variant(_RGB[backend]).renders:
         raise ValueError(
-            f"the Mitsuba variant {name} cannot be used: it needs an NVIDIA GPU with OptiX, "
+            f"the Mitsuba variant {name} cannot be used: it needs {_GPUS[backend]}, "
             "and a test render failed"
         )
     return Variant(name, reason)

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import shutil
+import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -15,6 +16,8 @@ from tapestry.files.writing import replacing
 _LONGEST_UNUSED = 90 * 24 * 3600  # seconds
 _MOST_BYTES = 2 << 30
 _NEW, _LINK = "new.amb", "shared.amb"  # in the folder of the frozen scene
+# On Windows rtrace does not lock the file, so there each process works on a copy of its own.
+_CAN_SHARE = sys.platform != "win32"
 
 
 def cached_ambient_file(scene_folder: Path, settings: Iterable[str]) -> Path:
@@ -28,8 +31,8 @@ def cached_ambient_file(scene_folder: Path, settings: Iterable[str]) -> Path:
     return path
 
 
-def prepare(path: Path, scene_folder: Path, open_with_rtrace: Callable[[str], None]) -> str:
-    """Make the file if there is none, and return a name that rtrace takes for it.
+def prepare(path: Path, scene_folder: Path, open_with_rtrace: Callable[[str], None]) -> None:
+    """Make the file if there is none.
 
     Processes that all found none would each write a header into it, so it appears in one step.
     """
@@ -38,15 +41,27 @@ def prepare(path: Path, scene_folder: Path, open_with_rtrace: Callable[[str], No
         if _is_blank(path):  # another program may have been quicker
             with replacing(path.resolve()) as scratch:
                 shutil.move(scene_folder / _NEW, scratch)
+
+
+def name_for(process: int, path: Path, scene_folder: Path) -> str:
+    """Return a name under which this one of the rtrace processes can use the file."""
+    if not _CAN_SHARE:
+        return shutil.copyfile(path, scene_folder / f"copy-{process}.amb").name
     if str(path).isascii() and str(path).isprintable():
         return str(path)
     # rtrace refuses any other letter in an option, and a home folder may well have one.
-    (link := scene_folder / _LINK).unlink(missing_ok=True)
-    try:
+    if not (link := scene_folder / _LINK).is_symlink():
         link.symlink_to(path)
-    except OSError:  # on Windows that takes a privilege
-        link.hardlink_to(path)
     return _LINK
+
+
+def keep_fullest_copy(path: Path, scene_folder: Path) -> None:
+    """Call it when the processes have ended."""
+    with suppress(OSError, ValueError):  # there are no copies, or the file cannot be replaced
+        fullest = max(scene_folder.glob("copy-*.amb"), key=os.path.getsize)
+        if os.path.getsize(fullest) > os.path.getsize(path):
+            with replacing(path.resolve()) as scratch:
+                shutil.copyfile(fullest, scratch)
 
 
 def _is_blank(path: Path) -> bool:

@@ -15,7 +15,12 @@ from tapestry.files.errors import FormatError, refusal
 from tapestry.files.writing import check_writable
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.protocol import Samples, Surfaces
-from tapestry.samplers.radiance.ambient import cached_ambient_file, prepare
+from tapestry.samplers.radiance.ambient import (
+    cached_ambient_file,
+    keep_fullest_copy,
+    name_for,
+    prepare,
+)
 from tapestry.samplers.radiance.freezing import OCTREE, FrozenScene
 from tapestry.samplers.radiance.installation import Installation
 from tapestry.samplers.radiance.messages import Messages
@@ -73,8 +78,9 @@ class ProcessPool:
         def several(launch: Launch) -> list[Rtrace]:
             return [Rtrace(launch, self._messages) for _ in range(processes)]
 
+        others = [Rtrace(self._launch_of(n), self._messages) for n in range(1, processes)]
         self._crews = {
-            "trace": WorkQueue([first, *several(first.launch)[1:]], _RAYS_AT_ONCE),
+            "trace": WorkQueue([first, *others], _RAYS_AT_ONCE),
             "direct": WorkQueue(several(direct), _RAYS_AT_ONCE),
             "surfaces": WorkQueue(several(unlit), _SURFACES_AT_ONCE),
         }
@@ -99,12 +105,17 @@ class ProcessPool:
         return self._started_with(path)
 
     def _started_with(self, ambient_file: Path) -> Rtrace:
-        def started(name: str) -> Rtrace:
-            options = [*self._launch.options, "-af", name]
-            return self._started(replace(self._launch, options=options))
-
         folder = self._launch.folder
-        return started(prepare(ambient_file, folder, lambda name: started(name).close()))
+        prepare(ambient_file, folder, lambda name: self._started(self._with_file(name)).close())
+        return self._started(self._launch_of(0))
+
+    def _launch_of(self, process: int) -> Launch:
+        if self.ambient_file is None:
+            return self._launch
+        return self._with_file(name_for(process, self.ambient_file, self._launch.folder))
+
+    def _with_file(self, name: str) -> Launch:
+        return replace(self._launch, options=[*self._launch.options, "-af", name])
 
     def _started(self, launch: Launch) -> Rtrace:
         rtrace = Rtrace(launch, self._messages)
@@ -186,6 +197,8 @@ class ProcessPool:
             crew.close()
         with self._probing:
             self._prober.close()
+        if self.ambient_file and self._crews:
+            keep_fullest_copy(self.ambient_file, self._launch.folder)
         self._folder.cleanup()
 
 

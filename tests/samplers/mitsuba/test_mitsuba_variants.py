@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -68,6 +69,22 @@ def test_the_verdict_is_kept_until_another_llvm_is_installed(machine):
     best = best_variant()
     assert best.name == "llvm_ad_rgb" and best.library == (machine / "libLLVM-19.so").resolve()
     assert probes_run(machine) == 5
+
+
+def test_a_damaged_verdict_is_found_again(machine):
+    first = best_variant()
+    trials._reports.clear()
+    for record in (machine / "cache").rglob("*.txt"):
+        record.write_text("")
+    assert best_variant() == first and probes_run(machine) == 4
+
+
+def test_a_mac_tries_metal(machine, monkeypatch):
+    monkeypatch.setattr(variants, "sys", SimpleNamespace(platform="darwin"))
+    with pytest.raises(ValueError, match="needs a Mac with an Apple GPU"):
+        named_variant("metal")
+    trials._PROBE.write_text("import sys; print(0, 'rendered' * ('metal' in sys.argv[1]))")
+    assert best_variant().name == named_variant("metal").name == "metal_ad_rgb"
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(machine):
@@ -153,7 +170,7 @@ def test_a_mitsuba_that_is_too_old_is_refused(tmp_path, monkeypatch):
     path = write_scene(tmp_path, PATH, SKY)
     MitsubaSampler(path)  # imports Mitsuba with an LLVM that works, for the tests to come
     monkeypatch.setattr("mitsuba.__version__", "3.8.0")
-    with pytest.raises(ImportError, match=r"3\.8\.0 is too old: pip install --upgrade mitsuba"):
+    with pytest.raises(ImportError, match=r"3\.8\.0 is too old .* pip install .mitsuba>="):
         MitsubaSampler(path)
 
 

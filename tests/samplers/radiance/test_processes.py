@@ -163,6 +163,19 @@ def test_the_ambient_file_is_shared_and_kept_for_the_next_run(room, tmp_path):
     assert fill(room, "-ab", "0")[0] is None and fill(room, "-aa", "0", "-ad", "4")[0] is None
 
 
+def test_where_rtrace_cannot_lock_the_file_no_two_processes_share_one(room, monkeypatch):
+    monkeypatch.setattr("tapestry.samplers.radiance.ambient._CAN_SHARE", False)
+    with RadianceSampler(room, processes=2) as sampler:
+        empty = sampler.ambient_file.read_bytes()
+        for batch in [sampler.submit(*all_round(1000)) for _ in range(2)]:
+            batch.result()
+        names = {words[words.index("-af") + 1] for words in map(psutil.Process.cmdline, rtraces())}
+        assert len(names) == 2 and sampler.ambient_file.read_bytes() == empty
+    kept = sampler.ambient_file.read_bytes()
+    assert len(kept) > len(empty) + 1000
+    assert fill(room)[0].read_bytes().startswith(kept)
+
+
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "damage",
