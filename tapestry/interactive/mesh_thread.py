@@ -87,6 +87,7 @@ class MeshThread:
     def __init__(self, setup: Setup, request: Request, max_samples: int) -> None:
         self.sampler_thread = SamplerThread(setup.sampler)
         self.crash: Exception | None = None
+        self._is_whole = False  # whether the samples can be saved after a crash
         self.setup, self._max_samples = setup, max_samples  # the setup is replaced at a reload
         self._autosave: Autosave | None = None
         self._wanted_records: deque[Future[Record]] = deque()
@@ -126,7 +127,7 @@ class MeshThread:
         self._wake.set()
         while self.thread.is_alive() and not wanted.done():
             wait([wanted], 0.1)
-        if self.crash:
+        if self.crash and not self._is_whole:
             raise ValueError("the mesh has stopped")
         return wanted.result() if wanted.done() else take_record(self.walk)
 
@@ -138,7 +139,8 @@ class MeshThread:
         if self._autosave is None:
             return None
         self.thread.join()
-        return self._autosave.path if not self.crash and self._autosave.save() else None
+        can_save = not self.crash or self._is_whole
+        return self._autosave.path if can_save and self._autosave.save() else None
 
     def _run(self) -> None:
         try:
@@ -148,8 +150,10 @@ class MeshThread:
             self._autosave = Autosave(setup.save_to, self.walk) if setup.save_to else None
             while not self._stopped:
                 self._wake.clear()
+                self._is_whole = False
                 self._absorb()
                 self._meet(self._request)
+                self._is_whole = True
                 self._publish()
                 self._plan()
                 self._keep()
