@@ -13,7 +13,7 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +27,7 @@ from tapestry.color.lettering import INK, text_panel
 from tapestry.interactive.loading import Loader
 from tapestry.interactive.setup import Settings, Setup
 from tapestry.window.graphics import Panels, is_software
+from tapestry.window.platforms import adapt, text_scale
 
 if TYPE_CHECKING:
     from tapestry.interactive.session import Session
@@ -49,6 +50,7 @@ class App:
         self.trouble = ""  # stays on the screen for as long as it lasts
         self._unloadable, self._compiling, self._has_compiled = "", "", False
         self._error: BaseException | None = None
+        self._faults: set[tuple[type, str]] = set()  # those that were printed
         self._inbox: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._panels = Panels()
         self._drawn: object = None
@@ -58,6 +60,7 @@ class App:
 
     def run(self) -> Camera | None:
         """Return the last view when the window is closed."""
+        adapt(self.window)
         self.window.push_handlers(self)
         pyglet.clock.schedule_once(self._tick, 0)
         try:
@@ -128,8 +131,9 @@ class App:
             if setup.camera.size != self._settings.size:
                 self._take_shape(setup.camera.size)
             self.session = Session(Painter(setup.scale, self.software), self, setup, self._settings)
-            self._events = Events(self.window, self.session.controls)  # pyglet does not hold it
-            self.window.push_handlers(self._events)
+            events = Events(self.window, self.session.controls)
+            names = [name for name in dir(events) if name.startswith("on_")]
+            self.window.push_handlers(**{n: self._guarded(getattr(events, n)) for n in names})
             self.window.push_handlers(**{f"on_{event}": self._rouse for event in _INPUT})
 
     def _take_shape(self, size: tuple[int, int]) -> None:
@@ -149,13 +153,32 @@ class App:
     def _fail(self, error: BaseException) -> None:
         self._error, self._closing = error, True
 
+    def _survive(self, error: Exception) -> None:
+        """Once there are samples, stay open so that they can be saved."""
+        if not (self.session and self.session.viewer.frame):
+            self._fail(error)
+            return
+        self.say(message := f"an error in the window: {_described(error)}")
+        if (fault := (type(error), _place(error))) not in self._faults:
+            self._faults.add(fault)
+            self.log(message)
+
+    def _guarded(self, handler: Callable[..., None]) -> Callable[..., None]:
+        def guarded(*arguments: object) -> None:
+            try:
+                handler(*arguments)
+            except Exception as error:
+                self._survive(error)
+
+        return guarded
+
     # pyglet's events.
 
     def on_close(self) -> bool:
         self.quit()
         return True
 
-    def on_key_press(self, symbol: int, modifiers: int) -> bool:
+    def on_key_press(self, symbol: int | None, modifiers: int) -> bool:
         if symbol == pyglet.window.key.ESCAPE and self.session is None:
             self.quit()
         return True  # or pyglet would close the window on any Esc
@@ -179,19 +202,41 @@ class App:
         if self._closing:
             pyglet.app.exit()
             return
-        drew = False
+        # Windows and macOS swallow what is raised here, and there would never be another tick.
+        try:
+            self._dozing = not (self._advance() or (self.session and self.session.moving))
+        except Exception as error:
+            self._survive(error)
+            self._dozing, self._drawn = True, None
+            with suppress(Exception):  # the terminal has the message too
+                self._show_notice_alone()
+        pyglet.clock.schedule_once(self._tick, _TICK[not self._dozing])  # from this tick's start
+
+    def _advance(self) -> bool:
         self.window.switch_to()
         while not self._inbox.empty():
             self._inbox.get()()
         size = self.window.get_framebuffer_size()
-        if self._visible and min(size) > 0 and (not self.session or self.session.needs_tick):
-            drew = self._refresh(size)
-        self._dozing = not (drew or (self.session and self.session.moving))
-        pyglet.clock.schedule_once(self._tick, _TICK[not self._dozing])  # from this tick's start
+        is_due = self._visible and min(size) > 0 and (not self.session or self.session.needs_tick)
+        return is_due and self._refresh(size)
+
+    @property
+    def _text_size(self) -> int:
+        return round(_TEXT_SIZE * text_scale(self.window))
+
+    def _show_notice_alone(self) -> None:
+        size = self.window.get_framebuffer_size()
+        gl.glBindFramebuffer(gl.GL_FRAMEBUFFER, 0)
+        gl.glViewport(0, 0, *size)
+        _clear()
+        self._panels.draw(
+            [(_message_panel(self.notice, True, self._text_size, size[0]), 0, 0)], size
+        )
+        self.window.flip()
 
     def _refresh(self, size: tuple[int, int]) -> bool:
         """Draw the window if it would look any different, and say whether it did."""
-        text_size = round(_TEXT_SIZE * max(self.window.dpi / 96, 1))
+        text_size = self._text_size
         panels = self.session.tick(size, text_size) if self.session else []
         picture = self.session.picture if self.session else None
         if message := self._message(picture is not None):
@@ -204,8 +249,7 @@ class App:
         if self.session and picture:
             self.session.paint()
         else:
-            gl.glClearColor(0.09, 0.09, 0.11, 1)
-            gl.glClear(gl.GL_COLOR_BUFFER_BIT)
+            _clear()
         self._panels.draw(panels, size)
         self.window.flip()
         if self.session:
@@ -232,11 +276,20 @@ class App:
         return "\n".join(line for line in (trouble, waiting, notice) if line)
 
 
+def _clear() -> None:
+    gl.glClearColor(0.09, 0.09, 0.11, 1)
+    gl.glClear(gl.GL_COLOR_BUFFER_BIT)
+
+
+def _place(error: BaseException) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{place.filename}, line {place.lineno}"
+
+
 @functools.lru_cache(maxsize=1)
 def _described(error: BaseException) -> str:
-    place = traceback.extract_tb(error.__traceback__)[-1]
     cause = textwrap.shorten(f"{type(error).__name__}: {error}", 400)
-    return f"{cause} ({place.filename}, line {place.lineno})"
+    return f"{cause} ({_place(error)})"
 
 
 @functools.lru_cache(maxsize=2)

@@ -5,17 +5,22 @@ from typing import Any
 from pyglet.window import key, mouse
 
 from tapestry.interactive.controls import Button, Controls, Pixels
+from tapestry.window.platforms import drag_scale
 
 
 class Events:
     def __init__(self, window: Any, controls: Controls) -> None:
         self._window, self._controls = window, controls
 
-    def on_key_press(self, symbol: int, modifiers: int) -> None:
+    def on_key_press(self, symbol: int | None, modifiers: int) -> None:
+        if symbol is None:  # a key that pyglet does not know
+            return
         shift, control = modifiers & key.MOD_SHIFT, modifiers & (key.MOD_CTRL | key.MOD_COMMAND)
         self._controls.press_key(key.symbol_string(symbol), bool(shift), bool(control))
 
-    def on_key_release(self, symbol: int, modifiers: int) -> None:
+    def on_key_release(self, symbol: int | None, modifiers: int) -> None:
+        if symbol is None:
+            return
         self._controls.release_key(key.symbol_string(symbol))
         # On X11, + goes up as = if Shift went up first, and pyglet would take it as down for ever.
         held = [getattr(key, name) for name in self._controls.held]
@@ -37,8 +42,9 @@ class Events:
     def on_mouse_drag(
         self, x: float, y: float, dx: float, dy: float, buttons: int, modifiers: int
     ) -> None:
-        shift = bool(modifiers & key.MOD_SHIFT)
-        self._controls.drag(self._place(x, y), self._moved(dx, dy), _button(buttons), shift)
+        shift, scale = bool(modifiers & key.MOD_SHIFT), drag_scale(self._window)
+        moved = self._moved(dx * scale, dy * scale)
+        self._controls.drag(self._place(x, y), moved, _button(buttons), shift)
 
     def on_mouse_scroll(self, x: float, y: float, scroll_x: float, scroll_y: float) -> None:
         self._controls.scroll(self._place(x, y), scroll_y)

@@ -13,6 +13,7 @@ from tapestry.camera.wide import WideCamera
 from tapestry.interactive.setup import Settings, Setup
 from tapestry.loop.samples.provenance import Provenance
 from tapestry.samplers.protocol import Sampler, check_sampler
+from tapestry.window.platforms import needs_shadow_window
 
 _ADVICE = "`tapestry render` and Walkthrough.render() make pictures without one"
 
@@ -78,7 +79,7 @@ def create_window(settings: Settings, visible: bool = True) -> Any:
 
     # Checking each call for errors costs a frame more than the calls do.
     pyglet.options["debug_gl"] = False
-    pyglet.options["shadow_window"] = False
+    pyglet.options["shadow_window"] = needs_shadow_window()
     try:
         from pyglet import gl, window
 

@@ -12,6 +12,7 @@ from window.desktop import virtual_screen, wait_for
 from window.subject import Room
 
 import tapestry
+from tapestry.formats import load_walkthrough
 
 WALL = """mtllib wall.mtl
 usemtl paint
@@ -42,6 +43,39 @@ def test_after_a_sampler_fails_the_picture_stays_and_can_be_turned_and_saved(sta
     assert json.loads(program.process.stdout.readline()) == {"eye": [0, 0, 2], "threads": []}
     assert program.stderr.count("licence") == 1
     assert "Traceback" not in program.stderr
+
+
+def test_errors_in_frames_and_keys_neither_freeze_the_window_nor_lose_samples(start, tmp_path):
+    size = "--size", "400x240", "--max-samples", 1000
+    program = start("cli", "walk", "box", *size, "--save", "kept.tapestry")
+    before, samples = program.screenshot(), program.ask("frame.samples")
+
+    def in_window(call):
+        program.ask(f"app._inbox.put(lambda: {call})")
+
+    # pyglet on macOS sends keys with no symbol, and on Windows asks for a flip of its own.
+    for event in "on_key_press", "on_key_release":
+        in_window(f"app.window.dispatch_event('{event}', None, 0)")
+    in_window("(app.window.push_handlers(on_draw=lambda: 1 / 0), app.window.draw(0))")
+    program.until("app._inbox.empty()")
+    program.pass_time(0.01)
+    assert program.stderr == ""
+
+    program.ask("setattr(viewer, 'toggle_help', lambda: [][0])")
+    program.do("key", "h")
+    program.until("'IndexError' in app.notice")
+    program.ask("setattr(session, 'paint', lambda: 1 / 0), app.on_expose()")
+    program.sees(lambda picture: np.ptp(picture[120:]) < 9 < np.ptp(picture[:20]), "only a message")
+    program.pass_time(0.2)
+    program.ask("delattr(session, 'paint')")
+    program.sees(lambda picture: np.array_equal(picture[120:200], before[120:200]), "the picture")
+    assert program.stderr.count("ZeroDivisionError") == 1
+
+    program.ask("setattr(viewer.mesh_thread, '_publish', lambda: {}[0])")
+    program.until("'KeyError' in app.trouble")
+    program.do("key", "Escape")
+    assert program.process.wait(60) == 0 and "Traceback" not in program.stderr
+    assert len(load_walkthrough(tmp_path / "kept.tapestry").mesh) == samples
 
 
 def test_a_sampler_that_never_returns_holds_up_neither_walking_nor_closing(start):
