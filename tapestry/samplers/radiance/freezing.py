@@ -24,7 +24,7 @@ from tapestry.samplers.radiance.options import FILE_OPTIONS, Options
 from tapestry.samplers.radiance.primitives import INCLUDING, PLAIN_SURFACES, Primitive
 from tapestry.samplers.radiance.scene_text import Command, Definition, Piece
 from tapestry.samplers.radiance.sources import Sources
-from tapestry.samplers.radiance.words import has_masks, masked, masked_plain, unmasked
+from tapestry.samplers.radiance.words import has_masks, masked, masked_words, unmasked
 
 OCTREE = "scene.oct"
 _DEEPEST = 40  # commands that print commands, and instances within instances
@@ -139,7 +139,7 @@ class Freezer:
             if isinstance(piece, Definition):
                 text = self._renamed(piece.primitive, user).text(piece.modifier)
             else:
-                text = masked_plain(piece)
+                text = masked_words(piece)
             self._messages.texts.setdefault(user, []).append(text)
             yield text
         self._depth -= 1

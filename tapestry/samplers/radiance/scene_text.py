@@ -18,10 +18,9 @@ _SPACE = re.compile(r"\s*", re.ASCII)
 _LINE = re.compile(r"#.*|!((?:\\\n|.)*)")
 _NEXT_WORD = re.compile(rf"\s*+({WORD})(?!\S)", re.ASCII)
 _COUNT = re.compile(r"\+?\d{1,9}", re.ASCII)
-# The usual surface, which has no quotes and no strings, up to its numbers.
-_BARE = r"""[^\s"']++\s++"""
+# The usual surface up to its numbers. Most of a scene is passed over with this, which is quicker.
 _SURFACE = re.compile(
-    rf"{_BARE}(?:{'|'.join(PLAIN_SURFACES)})\s++{_BARE}0\s++0\s++(\d{{1,9}})(?!\S)", re.ASCII
+    rf"{WORD}\s++(?:{'|'.join(PLAIN_SURFACES)})\s++{WORD}\s++0\s++0\s++(\d{{1,9}})(?!\S)", re.ASCII
 )
 
 
@@ -36,7 +35,7 @@ class Definition:
     primitive: Primitive
 
 
-Piece = str | Command | Definition  # a string holds surfaces with no quotes, as they were written
+Piece = str | Command | Definition  # a string holds surfaces, as they were written
 
 
 def split_scene(text: str, path: Path) -> list[Piece]:

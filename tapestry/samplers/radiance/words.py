@@ -16,9 +16,10 @@ _SPECIAL, _STAND_INS = "!\"' ", "\x1f\x02\x03\x04"
 _HASH, _EMPTY = "\x05", "\x06"  # for a word that would begin a comment, and one with no letter
 _RESERVED = _STAND_INS + _HASH + _EMPTY
 # A stand-in from the file itself must not turn into a ! that nobody was asked about.
-_DISARMED = dict.fromkeys(map(ord, _RESERVED), ord("?"))
-_MASK = _DISARMED | str.maketrans(_SPECIAL, _STAND_INS)
+_MASK = str.maketrans(_SPECIAL + _RESERVED, _STAND_INS + "?" * len(_RESERVED))
 _UNMASK = str.maketrans(_STAND_INS + _HASH, _SPECIAL + "#", _EMPTY)
+_TO_MASK = _SPECIAL.strip() + _RESERVED
+_WORD_TO_MASK = re.compile(rf"(?<!\S)(?=[^\s{_TO_MASK}]*+\S){WORD}", re.ASCII)
 
 
 def unquoted(word: str) -> str:
@@ -30,9 +31,11 @@ def masked(word: str) -> str:
     return re.sub("^#", _HASH, word.translate(_MASK)) or _EMPTY
 
 
-def masked_plain(text: str) -> str:
-    """Mask all the words of a text that has no quotes and no comments."""
-    return text.translate(_DISARMED | {ord("!"): _MASK[ord("!")]})
+def masked_words(text: str) -> str:
+    """Mask each word that needs it, in a text that has no comments."""
+    if not any(letter in text for letter in _TO_MASK):
+        return text
+    return _WORD_TO_MASK.sub(lambda word: masked(unquoted(word[0])), text)
 
 
 def has_masks(text: bytes) -> bool:

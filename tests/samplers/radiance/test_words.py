@@ -34,8 +34,12 @@ def materials(one, other):
 
 def floors(material, x):
     return "".join(
-        f"{name} 'ring' {name} '0' 0 8 {x} {y} 0 0 0 '1' 0 1\n"
-        for name, y in ((material, 0), ('"the copy"', 3), ('"the mix"', 6))
+        f"{name} {ring} {name} 0 0 8 {x} {y} 0 0 0 {one} 0 1\n"
+        for name, y, ring, one in (
+            (material, 0, "ring", "1"),
+            ('"the copy"', 3, "'ring'", "1"),
+            ('"the mix"', 6, "ring", '"1"'),
+        )
     )
 
 
@@ -55,6 +59,12 @@ def test_words_mean_what_they_mean_to_oconv(folder, one, other, form):
         samples = sampler.trace(rays[:, :3], rays[:, 3:])
     np.testing.assert_allclose([samples.color[:, 0], theirs[::3]], [[3, 3, 2]] * 2, rtol=1e-6)
     assert samples.gloss[0] == 0  # so the material was known by its name
+
+
+def test_a_control_character_does_not_become_a_command(folder):
+    (folder / "scene.rad").write_text(PATTERNED.format('"\x1ftouch ran"'))
+    with pytest.raises(FormatError, match=r'cannot find function file "\?touch ran"'):
+        look_down(folder / "scene.rad", "-w")
 
 
 def test_an_option_finds_a_material_by_its_name(room):
