@@ -45,6 +45,7 @@ class Texture:
     (u, v) = (0, 0) is its top left corner, as in glTF; OBJ needs v → 1 − v. uint8 pixels are
     sRGB where they give a colour and linear elsewhere. Floats are linear, from 0 to 1.
     `transform` ((a, b, c), (d, e, f)) looks up (a·u + b·v + c, d·u + e·v + f).
+    `nearest` gives texels hard edges.
     Textures may share one `pixels` array, which the tracer then stores once.
     """
 
@@ -52,6 +53,7 @@ class Texture:
     wrap_u: Wrap = "repeat"
     wrap_v: Wrap = "repeat"
     transform: tuple[Triple, Triple] = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0))
+    nearest: bool = False
 
     def __post_init__(self) -> None:
         pixels = self.pixels
@@ -72,7 +74,7 @@ class Texture:
 
 @dataclass(frozen=True)
 class Material:
-    """glTF's metallic-roughness model, the same on both sides. The default is matte grey.
+    """glTF's metallic-roughness model. The default is matte grey.
 
     Each texture multiplies its factor. A mirror is `metallic=1, roughness=0`, plastic is
     `specular=1`, and glass is `base_color=(1, 1, 1), transmission=1, roughness=0`.
@@ -95,6 +97,7 @@ class Material:
     alpha_cutoff: float | None = None  # if given, alpha below this is a hole and the rest solid
     normal_texture: Texture | None = None  # red is to the image's right, green up it, blue outward
     normal_scale: float = 1.0  # multiplies the slopes of `normal_texture`
+    double_sided: bool = True  # otherwise the eye looks through its back, though light does not
 
     def __post_init__(self) -> None:
         of = f" of material {self.name!r}" if self.name else ""
@@ -250,7 +253,8 @@ class Scene:
     """Triangles with what shades them.
 
     `normals` and `colors` are per vertex (v, 3) or per corner (t, 3, 3), and `uvs` (v, 2) or
-    (t, 3, 2). A zero normal stands for the triangle's own. `colors` multiply the base colour.
+    (t, 3, 2). A zero normal stands for the triangle's own. `colors` multiply the base colour,
+    and alpha if they have a fourth channel.
     Solid glass needs its corners anticlockwise as seen from outside.
     """
 
@@ -274,8 +278,8 @@ class Scene:
         if triangles.ndim != 2 or triangles.shape[1] != 3:
             raise ValueError(f"triangles must have shape (n, 3), not {triangles.shape}")
         _store(self, vertices=vertices, triangles=triangles, up=checks.direction(self.up, "up"))
-        for name, width in ("normals", 3), ("uvs", 2), ("colors", 3):
-            self._check_attribute(name, width)
+        for name, widths in ("normals", [3]), ("uvs", [2]), ("colors", [3, 4]):
+            self._check_attribute(name, widths)
         if self.colors is not None and (self.colors.min() < 0 or self.colors.max() > 1):
             raise ValueError("colors must lie between 0 and 1")
         self._check_materials()
@@ -286,10 +290,11 @@ class Scene:
         _require("sky", self.sky, *get_args(Sky), type(None))
         _require("viewpoint", self.viewpoint, Viewpoint, type(None))
 
-    def _check_attribute(self, name: str, width: int) -> None:
+    def _check_attribute(self, name: str, widths: list[int]) -> None:
         if getattr(self, name) is None:
             return
         values = checks.finite_array(getattr(self, name), name, np.float32)
+        width = values.shape[-1] if values.ndim and values.shape[-1] in widths else widths[0]
         shapes = (len(self.vertices), width), (len(self.triangles), 3, width)
         if values.shape not in shapes:
             raise ValueError(f"{name} must be {shapes[0]} or {shapes[1]}, not {values.shape}")

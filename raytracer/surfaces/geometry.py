@@ -92,9 +92,9 @@ def build_attribute(values: Array | None) -> Attribute:
     if values is None:
         return Attribute()
     rows = values.reshape(-1, values.shape[-1])
-    if rows.shape[1] == 2:
-        rows = np.pad(rows, ((0, 0), (0, 1)))
-    return Attribute(values=rows, per_corner=values.ndim == 3)
+    if rows.shape[1] < 3:
+        rows = np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))
+    return Attribute(values=np.ascontiguousarray(rows), per_corner=values.ndim == 3)
 
 
 def _area_vectors(vertices: Array, triangles: Array) -> Array:

@@ -29,6 +29,7 @@ class Materials(Struct):
     thin: Array = array(np.bool_)
     emits_both_sides: Array = array(np.bool_)
     see_through: Array = array(np.bool_)  # some light may get past it
+    single_sided: Array = array(np.bool_)
     base_color_texture: Array = array(np.int64)
     emission_texture: Array = array(np.int64)
     metallic_roughness_texture: Array = array(np.int64)
@@ -36,7 +37,8 @@ class Materials(Struct):
     textures: Textures = nested(Textures)
 
 
-def build_materials(materials: Sequence[Material]) -> Materials:
+def build_materials(materials: Sequence[Material], faded: Array) -> Materials:
+    """`faded` lists those that have corners with an alpha below 1."""
     numbers = "base_color emission metallic roughness specular ior transmission alpha normal_scale"
     columns = {
         name: np.array([getattr(material, name) for material in materials], dtype)
@@ -49,17 +51,19 @@ def build_materials(materials: Sequence[Material]) -> Materials:
         rows = [NO_TEXTURE if t is None else textures.setdefault(t, len(textures)) for t in used]
         columns[name] = np.array(rows, np.int64)
     cutoffs = [NO_CUTOFF if m.alpha_cutoff is None else m.alpha_cutoff for m in materials]
-    clear = [
-        m.alpha < 1 or m.transmission > 0 or has_alpha(m.base_color_texture) for m in materials
-    ]
+    clear = np.array(
+        [m.alpha < 1 or m.transmission > 0 or has_alpha(m.base_color_texture) for m in materials]
+    )
+    clear[faded] = True
+    # A ray that has entered solid glass must find its way out.
+    is_solid_glass = (columns["transmission"] > 0) & ~columns["thin"]
     images = build_textures(list(textures))
     # Holes must stay where the rays that gather light find them.
-    add_mipmaps(
-        images, set(columns["base_color_texture"][~np.array(clear)].tolist()) - {NO_TEXTURE}
-    )
+    add_mipmaps(images, set(columns["base_color_texture"][~clear].tolist()) - {NO_TEXTURE})
     return Materials(
         **columns,
         alpha_cutoff=np.array(cutoffs),
-        see_through=np.array(clear),
+        see_through=clear,
+        single_sided=np.array([not m.double_sided for m in materials]) & ~is_solid_glass,
         textures=images,
     )

@@ -37,14 +37,15 @@ def add_mipmaps(textures: Textures, wanted: set[int]) -> None:
         np.array(smaller, np.int64),
     )
     if halvings:
-        placed = textures.transforms[sources]
+        placed, nearest = textures.transforms[sources], textures.nearest
+        textures.nearest = np.zeros(len(layout), np.bool_)  # copies are averages, and stay smooth
         textures.codes = np.concatenate(
             [textures.codes, np.empty((end - len(textures.codes), 4), np.uint8)]
         )
         textures.transforms = np.tile([1.0, 0, 0, 0, 1, 0], (len(layout), 1))
         for larger, copy in halvings:
             _halve(textures, larger, copy)
-        textures.transforms = placed
+        textures.transforms, textures.nearest[: len(nearest)] = placed, nearest
 
 
 @kernel

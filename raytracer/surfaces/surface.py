@@ -20,6 +20,7 @@ from raytracer.surfaces.geometry import (
 from raytracer.surfaces.materials import NO_CUTOFF, Materials, build_materials
 from raytracer.surfaces.mipmaps import copy_for
 from raytracer.surfaces.normal_maps import leaning, mapped_normal
+from raytracer.surfaces.pairs import GAP
 from raytracer.surfaces.textures import NO_TEXTURE, look_up
 from raytracer.vectors import (
     BLACK,
@@ -46,6 +47,8 @@ class Model(Struct):
     normals: Attribute = nested(Attribute)
     uvs: Attribute = nested(Attribute)
     colors: Attribute = nested(Attribute)
+    clearness: Attribute = nested(Attribute)  # 1 − alpha, so that opaque stays exactly opaque
+    paired: Array = array(np.bool_)  # per triangle; see pairs.py
     material_indices: Array = array(np.int32)
     materials: Materials = nested(Materials)
     plain: Array = array(np.bool_)  # per material: matte paint, at most with a colour texture
@@ -72,15 +75,22 @@ class Surface(NamedTuple):
 
 
 def build_model(scene: Scene) -> Model:
-    materials = build_materials(scene.materials)
+    colors, clearness, indices = scene.colors, None, np.array(scene.material_indices)
+    faded = indices[:0]
+    if colors is not None and colors.shape[-1] == 4:
+        colors, clearness = colors[..., :3], 1 - colors[..., 3:]
+        at_corners = clearness if clearness.ndim == 3 else clearness[scene.triangles]
+        faded = indices[at_corners.any(axis=(1, 2))]
+    materials = build_materials(scene.materials, faded)
     shines = materials.metallic + materials.specular + materials.emission.sum(axis=1) > 0
     varies = (materials.normal_texture != NO_TEXTURE) | (scene.colors is not None)
     return Model(
         geometry=build_geometry(scene),
         normals=build_attribute(scene.normals),
         uvs=build_attribute(scene.uvs),
-        colors=build_attribute(scene.colors),
-        material_indices=np.array(scene.material_indices),
+        colors=build_attribute(colors),
+        clearness=build_attribute(clearness),
+        material_indices=indices,
         materials=materials,
         plain=~(shines | varies | materials.see_through),
     )
@@ -117,6 +127,8 @@ def _paint(
         finish, _ = look_up(materials.textures, texture, uv, False)
     if len(model.colors.values):
         color = multiply(color, interpolate(model.geometry, model.colors, triangle, u, v))
+        clear = interpolate(model.geometry, model.clearness, triangle, u, v)[0]
+        alpha *= 1 - clear if clear < 1 - 1e-9 else 0.0
     if materials.alpha_cutoff[index] != NO_CUTOFF:
         alpha = 1.0 if alpha >= materials.alpha_cutoff[index] else 0.0
     roughness = materials.roughness[index] * finish[1]
@@ -168,6 +180,8 @@ def surface_in_cone(
     materials, index = model.materials, model.material_indices[triangle]
     u, v = locate(model.geometry, triangle, origin, direction)
     point, face, clearance = point_on(model.geometry, triangle, u, v)
+    if model.paired[triangle]:
+        clearance *= 1 + GAP  # to be clear of the other face too
     from_outside = dot(face, direction) < 0
     if not from_outside:
         face = scale(face, -1.0)

@@ -1,4 +1,4 @@
-"""All of a scene's images in two flat arrays, and bilinear look-ups in them."""
+"""All of a scene's images in two flat arrays, and look-ups in them."""
 
 import math
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ class Textures(Struct):
     codes: Array = array(np.uint8, 4)  # 8-bit images stay so: floats would take four times as much
     floats: Array = array(np.float32, 4)
     layout: Array = array(np.int64, 6)  # is float, first texel, width, height, wrap u, wrap v
+    nearest: Array = array(np.bool_)  # otherwise bilinear
     transforms: Array = array(np.float64, 6)
     smaller: Array = array(np.int64)  # its next copy, or NO_TEXTURE; see mipmaps.py
 
@@ -45,6 +46,7 @@ def build_textures(textures: Sequence[Texture]) -> Textures:
         codes=stores[0],
         floats=stores[1],
         layout=np.array(layout, np.int64).reshape(-1, 6),
+        nearest=np.array([t.nearest for t in textures], np.bool_),
         transforms=np.array([t.transform for t in textures], np.float64).reshape(-1, 6),
     )
 
@@ -97,6 +99,8 @@ def look_up(textures: Textures, index: int, uv: Vector, is_color: bool) -> tuple
     u, v = transformed(textures, index, uv)
     left, right, across = _neighbours(u, layout[index, 2], layout[index, 4])
     top, bottom, down = _neighbours(v, layout[index, 3], layout[index, 5])
+    if textures.nearest[index]:
+        across, down = np.floor(across + 0.5), np.floor(down + 0.5)
     color, clear = BLACK, 0.0  # summing 1 − alpha keeps opaque texels exactly opaque
     for corner in range(4):
         column, weight = (right, across) if corner & 1 else (left, 1 - across)

@@ -30,6 +30,7 @@ from raytracer.surfaces.bsdf import (
     sheen_color,
 )
 from raytracer.surfaces.embree import MISS
+from raytracer.surfaces.sides import MOST_LAYERS
 from raytracer.surfaces.surface import Model, Surface, bulge_at, departure, surface_at
 from raytracer.transport.first_hit import Batch, start_paths, sum_paths
 from raytracer.transport.layers import (
@@ -45,7 +46,7 @@ from raytracer.transport.layers import (
     passage,
 )
 from raytracer.transport.queues import Workspace, deposit, push, push_shadow
-from raytracer.transport.shadows import FEELER_LENGTH, MOST_LAYERS, resolve_shadows
+from raytracer.transport.shadows import FEELER_LENGTH, resolve_shadows
 from raytracer.transport.world import World, fill_shape
 from raytracer.vectors import (
     WHITE,
@@ -115,7 +116,7 @@ class DirectTracer:
             rays, count = workspace.arriving, workspace.arriving.count
             if count == 0:
                 break
-            hits = world.intersector.nearest(rays.origins[:count], rays.directions[:count])
+            hits = world.sides.nearest(rays.origins[:count], rays.directions[:count])
         sum_paths(batch, start, stop, 1, workspace.tally.colors)
         batch.variance[start:stop] = batch.part_variances[start:stop] = 0.0
         brightness = (batch.color[start:stop] * LUMINANCE).sum(axis=1)

@@ -7,10 +7,10 @@ import numpy as np
 from raytracer.compiled import Struct, array, inline, kernel
 from raytracer.surfaces.bsdf import mirror_color, sharpness
 from raytracer.surfaces.embree import MISS
+from raytracer.surfaces.sides import MOST_LAYERS
 from raytracer.surfaces.surface import Model, Surface, departure, emits, surface_at
 from raytracer.transport.layers import EMITTED, FROM_THE_EYE, PARTS
 from raytracer.transport.queues import Paths, push
-from raytracer.transport.shadows import MOST_LAYERS
 from raytracer.transport.world import World, approach
 from raytracer.vectors import (
     BLACK,
@@ -68,7 +68,7 @@ def find_first_hits(world: World, rays: Paths, batch: Batch, start: int, stop: i
         count = rays.count
         if count == 0:
             break
-        hits = world.intersector.nearest(rays.origins[:count], rays.directions[:count])
+        hits = world.sides.nearest(rays.origins[:count], rays.directions[:count])
         _record(world.model, batch, rays, hits)
 
 

@@ -28,11 +28,11 @@ _DULL = 0.6  # a rougher sheen hardly moves with the eye, and counts as matte
 
 # A path's trail is its part, these flags, and a count of turns. It starts as FROM_THE_EYE.
 _PART = 3
-_ON_THE_WAY = 4  # to its layer's surface
+ON_THE_WAY = 4  # to its layer's surface
 BLURRED = 8  # by a slight roughness, so that emitters are no longer sharp
 CLAIMED = 16  # the reflection has branched off
 _TURN, _MOST_TURNS = 32, 8
-FROM_THE_EYE = DIRECT | _ON_THE_WAY
+FROM_THE_EYE = DIRECT | ON_THE_WAY
 
 
 @subroutine
@@ -61,7 +61,7 @@ def passage(surface: Surface, direction: Vector, trail: int) -> tuple[int, Vecto
 @inline
 def branches(surface: Surface, way: int, trail: int) -> bool:
     """Whether the reflection starts here. `way` is from `passage`."""
-    if trail & (CLAIMED | _ON_THE_WAY | _PART) != FROM_THE_EYE:
+    if trail & (CLAIMED | ON_THE_WAY | _PART) != FROM_THE_EYE:
         return False
     if way == ABSORBED:
         return surface.matte > 0 and surface.coat + surface.metal > 0 and surface.roughness < _DULL
@@ -91,7 +91,7 @@ def mirrored(surface: Surface, trail: int) -> int:
 
 @inline
 def is_on_the_way(trail: int) -> bool:
-    return trail & _ON_THE_WAY != 0
+    return trail & ON_THE_WAY != 0
 
 
 @inline
@@ -102,7 +102,7 @@ def part_of(trail: int) -> int:
 @inline
 def emitted_part(trail: int) -> int:
     """The part for the emitter or sky that a path meets."""
-    return EMITTED if trail & (_ON_THE_WAY | BLURRED) == _ON_THE_WAY else part_of(trail)
+    return EMITTED if trail & (ON_THE_WAY | BLURRED) == ON_THE_WAY else part_of(trail)
 
 
 @inline

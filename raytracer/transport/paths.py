@@ -45,6 +45,7 @@ from raytracer.transport.first_hit import Batch, start_paths, sum_paths
 from raytracer.transport.layers import (
     DIRECT,
     INDIRECT,
+    ON_THE_WAY,
     PARTS,
     REFLECTED,
     branches,
@@ -113,7 +114,8 @@ class PathTracer:
             if count == 0:
                 break
             wave.bounce += 1
-            hits = world.intersector.nearest(paths.origins[:count], paths.directions[:count])
+            are_seen = ~paths.scattered[:count] | (paths.trails[:count] & ON_THE_WAY != 0)
+            hits = world.sides.nearest(paths.origins[:count], paths.directions[:count], are_seen)
         sum_paths(batch, start, stop, samples, workspace.tally.colors)
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from raytracer.compiled import Struct, array, inline, kernel, scalar
 from raytracer.surfaces.embree import MISS
-from raytracer.surfaces.geometry import corners_of
+from raytracer.surfaces.geometry import corners_of, point_on
+from raytracer.surfaces.pairs import GAP
 from raytracer.surfaces.surface import Model
 from raytracer.vectors import (
     Array,
@@ -30,6 +31,7 @@ from raytracer.vectors import (
 ACROSS = (0.375, 0.875, 0.125, 0.625)
 _LINES, _SHIFTS = len(ACROSS), np.array(ACROSS)
 _OVERLAP = 1e-7  # of a pixel; a point on an edge goes to both triangles there
+_FARTHER = 1 - 2.0**-20  # a change of nearness that float32 is sure to keep
 _SAME_DEPTH, _SAME_FACING = 0.02, 0.95  # of neighbouring points that one ray can stand for
 
 
@@ -70,7 +72,7 @@ def scan_triangles(model: Model, scan: Scan) -> None:
         start = math.ceil(_LINES * (first - top) - 0.5 - _OVERLAP)
         stop = math.floor(_LINES * (last - top) - 0.5 + _OVERLAP) + 1
         if start < stop and model.geometry.areas[triangle] > 0:
-            _fill(scan, triangle, a, b, c, start, stop)
+            _fill(model, scan, triangle, a, b, c, start, stop)
 
 
 @inline
@@ -82,14 +84,22 @@ def _beyond(a: Vector, b: Vector, c: Vector, axis: int, low: int, high: int) -> 
 
 @inline
 def _fill(
-    scan: Scan, triangle: int, a: Vector, b: Vector, c: Vector, start: int, stop: int
+    model: Model, scan: Scan, triangle: int, a: Vector, b: Vector, c: Vector, start: int, stop: int
 ) -> None:
     normal = cross(subtract(b, a), subtract(c, a))
     volume = dot(normal, a)
     if volume == 0:
         return
+    # From the eye up to the triangle's plane, along its normal: positive if its back is seen.
+    basis = dot(cross(load(scan.axes, 0), load(scan.axes, 1)), load(scan.axes, 2))
+    height, recession = volume * basis / (2 * model.geometry.areas[triangle]), 1.0
+    if height > 0 and model.materials.single_sided[model.material_indices[triangle]]:
+        return
+    if height > 0 and model.paired[triangle]:
+        gap = GAP * point_on(model.geometry, triangle, 1 / 3, 1 / 3)[2]
+        recession = _FARTHER * height / (height + gap)  # behind the face that is turned to the eye
     one, two, three = _edge(b, c, volume), _edge(c, a, volume), _edge(a, b, volume)
-    across, down, constant = scale(normal, 1 / volume)
+    across, down, constant = scale(normal, recession / volume)
     nearnesses, triangles, width = scan.nearness, scan.triangles, scan.width
     for line in range(start, stop):
         y, shift = scan.top + (line + 0.5) / _LINES, _SHIFTS[line & (_LINES - 1)]

@@ -8,6 +8,7 @@ from raytracer.compiled import kernel
 from raytracer.surfaces.bsdf import transmittance
 from raytracer.surfaces.embree import MISS
 from raytracer.surfaces.geometry import corners_of
+from raytracer.surfaces.sides import MOST_LAYERS
 from raytracer.surfaces.surface import Model, departure, surface_at
 from raytracer.transport.queues import Shadows, Tally, Workspace, deposit, push_shadow
 from raytracer.transport.world import World
@@ -24,7 +25,6 @@ from raytracer.vectors import (
 )
 
 FEELER_LENGTH = 0.15  # local units: about 2 m in a courtyard, and half a metre in a living room
-MOST_LAYERS = 256  # of holes and glass along one straight line; what lies beyond is given up
 _DARKEST_CORNER = 0.2  # real corners are lit by their own walls
 
 

@@ -21,6 +21,7 @@ from raytracer.surfaces.bsdf import (
 from raytracer.surfaces.embree import MISS
 from raytracer.surfaces.geometry import corners_of, interpolate, locate
 from raytracer.surfaces.mipmaps import copy_for
+from raytracer.surfaces.sides import MOST_LAYERS
 from raytracer.surfaces.surface import (
     Model,
     Surface,
@@ -43,7 +44,6 @@ from raytracer.transport.layers import (
     shows_image,
 )
 from raytracer.transport.queues import Rows
-from raytracer.transport.shadows import MOST_LAYERS
 from raytracer.transport.world import World, approach
 from raytracer.vectors import (
     WHITE,
@@ -107,14 +107,14 @@ def look(world: World, sights: Sights, origins: Array, directions: Array, hits: 
         if not (count := queue.count):
             break
         sights.leaving.reset(2 * count)
-        hits = world.intersector.nearest(queue.origins[:count], queue.directions[:count])
+        hits = world.sides.nearest(queue.origins[:count], queue.directions[:count])
         _see_further(world.model, world.lights.dome, sights, hits)
 
 
 def first_hits(world: World, origins: Array, directions: Array) -> Array:
     starts = np.empty((len(origins), 3), np.float32)
     _approach_all(world.model, origins, directions, starts)
-    return world.intersector.nearest(starts, directions.astype(np.float32))
+    return world.sides.nearest(starts, directions.astype(np.float32))
 
 
 @kernel

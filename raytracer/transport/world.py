@@ -10,6 +10,8 @@ from raytracer.sampling import sphere_directions
 from raytracer.scene import FillLight, Scene
 from raytracer.surfaces.embree import Intersector
 from raytracer.surfaces.geometry import Geometry
+from raytracer.surfaces.pairs import find_paired
+from raytracer.surfaces.sides import Sides
 from raytracer.surfaces.surface import Model, build_model
 from raytracer.vectors import Array, Vector, add_scaled, dot, load
 
@@ -32,6 +34,8 @@ class World:
         if room > 1.5:
             self.model.geometry.grow_unit(room)
             self.intersector = Intersector(self.model.geometry)
+        self.model.paired = find_paired(self.model.geometry)
+        self.sides = Sides(self.model, self.intersector)
         self.any_see_through = bool(
             self.model.materials.see_through[self.model.material_indices].any()
         )

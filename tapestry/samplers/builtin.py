@@ -19,6 +19,8 @@ from tapestry.geometry.arrays import Floats, Floats32
 from tapestry.samplers.protocol import Samples, Surfaces
 
 _UNSEEN = {"name", "viewpoint"}  # the fields of a scene that no colour depends on
+# Saved files hold digests from before these fields, which scenes that leave them alone must match.
+_LATER_DEFAULTS = {"double_sided": True, "nearest": False}
 
 
 class SceneSampler:
@@ -101,9 +103,10 @@ def _pieces(value: Any, arrays: dict[int, bytes]) -> Iterator[bytes]:
     """Spell out part of a scene. `arrays` remembers digests, as textures often share pixels."""
     if dataclasses.is_dataclass(value):
         yield type(value).__name__.encode()
-        unseen = _UNSEEN
-        # Saved files hold digests from before normal maps, which scenes without them must match.
-        if isinstance(value, raytracer.Material) and value.normal_texture is None:
+        unseen = _UNSEEN | {
+            name for name, usual in _LATER_DEFAULTS.items() if getattr(value, name, None) == usual
+        }
+        if isinstance(value, raytracer.Material) and value.normal_texture is None:  # likewise
             unseen = unseen | {"normal_texture", "normal_scale"}
         for field in dataclasses.fields(value):
             if field.name not in unseen:

@@ -65,6 +65,8 @@ def test_the_digest_follows_all_that_shows_and_nothing_else(scene):
         material(base_color_texture=raytracer.Texture(pixels + 1)),
         material(base_color_texture=raytracer.Texture(pixels.reshape(4, 2, 3))),
         material(base_color_texture=raytracer.Texture(pixels, wrap_u="clamp")),
+        material(base_color_texture=raytracer.Texture(pixels, nearest=True)),
+        material(double_sided=False),
         material(emission_texture=raytracer.Texture(pixels)),
         material(normal_texture=raytracer.Texture(pixels)),
         material(normal_texture=raytracer.Texture(pixels), normal_scale=2),
