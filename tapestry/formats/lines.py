@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from tapestry.files.errors import FormatError, quoted, refusal, warn
 from tapestry.files.reading import as_text
+from tapestry.formats.flaws import MOST_DAMAGE, tolerate
 from tapestry.formats.runs import Integers, starts_of
 
 _SPACE = ord(" ")
@@ -21,6 +22,7 @@ _CONTINUATION = re.compile(rb"\\[ \t\r]*\n")
 # Work goes in blocks, so that its temporary arrays stay small whatever the size of the file.
 _BYTES_AT_ONCE = 1 << 20
 _ROWS_AT_ONCE = 1 << 14
+_MOST_DAMAGED_ROWS = 10_000
 
 
 class Lines:
@@ -76,10 +78,24 @@ class Lines:
     def refusal(self, row: int, cause: str) -> FormatError:
         return refusal(self.path, cause, self.line_number(row))
 
-    def require_words(self, rows: Integers, count: int, cause: str) -> None:
-        short = rows[self.word_counts[rows] < count]
-        if len(short):
-            raise self.refusal(short[0], f"{cause}, not {quoted(self.text(short[0]))}")
+    def table(
+        self, rows: Integers, skip: int, width: int, cause: str
+    ) -> tuple[NDArray[np.float64], Integers]:
+        """Like `numbers`, for rows of at least `width`. A few that are shorter become NaN."""
+        is_short = self.word_counts[rows] < skip + width
+        if not is_short.any():
+            return self.numbers(rows, skip)
+        row = rows[is_short.argmax()]
+        flaw = self.refusal(row, f"{cause}, not {quoted(self.text(row))}")
+        if is_short.mean() >= MOST_DAMAGE:
+            raise flaw
+        tolerate(flaw, "read as NaN")
+        whole, whole_starts = self.numbers(rows[~is_short], skip)
+        counts = np.full(len(rows), width)
+        counts[~is_short] = np.diff(whole_starts)
+        values = np.full(counts.sum(), np.nan)
+        values[np.repeat(~is_short, counts)] = whole
+        return values, starts_of(counts)
 
     def warn_if_unread(self, row: int) -> None:
         """For the row after the last that a header counts: if that is data, the count is wrong."""
@@ -99,7 +115,11 @@ class Lines:
             yield first, first + len(block), self._bytes[cuts[0] : cuts[-1]][wanted].tobytes()
 
     def numbers(self, rows: Integers, skip: int = 0) -> tuple[NDArray[np.float64], Integers]:
-        """All numbers of those rows, and where each row begins among them (n + 1,)."""
+        """All numbers of those rows, and where each row begins among them (n + 1,).
+
+        In a few rows, a word that is no number is taken for NaN.
+        """
+        damaged: list[int] = []
         starts = starts_of(self.word_counts[rows] - skip)
         values = np.empty(starts[-1])
         for first, stop, text in self.blocks(rows, skip):
@@ -109,15 +129,33 @@ class Lines:
                 text = _WINDOWS_NAN.sub(b"nan", text)
             found = parse_numbers(text, starts[stop] - starts[first], np.float64)
             if found is None:
-                raise self._blame(rows[first:stop], text, skip)
+                found = self._salvage(rows[first:stop], text, skip, damaged, len(rows))
             values[starts[first] : starts[stop]] = found
+        if damaged:
+            more = f", as in {len(damaged) - 1:,} more lines" if len(damaged) > 1 else ""
+            tolerate(self._not_numbers(damaged[0]), f"read as NaN{more}")
         return values, starts
 
-    def _blame(self, rows: Integers, text: bytes, skip: int) -> FormatError:
-        for row, line in zip(rows, text.split(b"\n"), strict=False):
-            if parse_numbers(line, self.word_counts[row] - skip, np.float64) is None:
-                return self.refusal(row, f"expected numbers in {quoted(self.text(row))}")
-        return self.refusal(rows[0], "expected numbers from here on")
+    def _salvage(
+        self, rows: Integers, text: bytes, skip: int, damaged: list[int], total: int
+    ) -> NDArray[np.float64]:
+        """Parse a block row by row. `damaged` collects the bad rows, of `total` in all."""
+        parsed = []
+        for row, line in zip(rows.tolist(), text.split(b"\n"), strict=False):
+            count = self.word_counts[row] - skip
+            if (found := parse_numbers(line, count, np.float64)) is None:
+                damaged.append(row)
+                if len(damaged) >= min(MOST_DAMAGE * total, _MOST_DAMAGED_ROWS):
+                    raise self._not_numbers(damaged[0])
+                words = (parse_numbers(word, 1, np.float64) for word in line.split()[:count])
+                found = np.full(count, np.nan)
+                for place, number in enumerate(words):
+                    found[place] = np.nan if number is None else number[0]
+            parsed.append(found)
+        return np.concatenate(parsed)
+
+    def _not_numbers(self, row: int) -> FormatError:
+        return self.refusal(row, f"expected numbers in {quoted(self.text(row))}")
 
 
 def _is_plain(data: bytes) -> bool:

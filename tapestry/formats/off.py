@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from tapestry.files.errors import quoted, refusal
+from tapestry.files.errors import FormatError, quoted, refusal
 from tapestry.formats.downloads import read_model
+from tapestry.formats.flaws import MOST_DAMAGE, left_out, tolerate, usable_faces
 from tapestry.formats.lines import Lines
 from tapestry.formats.polygons import (
     UNPAINTED,
     Floats,
     PolygonModel,
     downward,
-    find_bad_corner,
     finite,
     linear_colors,
 )
@@ -26,14 +26,17 @@ _COUNTS = re.compile(r"(\d{1,18})\s+(\d{1,18})(\s+\d+)?")
 def read_off(path: Path) -> PolygonModel:
     lines = Lines(path, read_model(path))
     keyword, first, point_count, face_count = _header(lines)
-    if first + point_count + face_count > len(lines):
+    if (present := len(lines) - first - point_count) < face_count:
         claim = f"{point_count:,} vertices and {face_count:,} faces"
-        raise lines.refusal(len(lines) - 1, f"the file ends here, but its header claims {claim}")
+        flaw = lines.refusal(len(lines) - 1, f"the file ends here, but its header claims {claim}")
+        if present <= 0:
+            raise flaw
+        tolerate(flaw, f"the {present:,} that it has are read")
+        face_count = present
     rows = first + np.arange(point_count)
     has_normals, has_uvs = "N" in keyword, "ST" in keyword
     needed = 3 + 3 * has_normals + 2 * has_uvs
-    lines.require_words(rows, needed, f"a vertex of {keyword} needs {needed} numbers")
-    values, starts = lines.numbers(rows)
+    values, starts = lines.table(rows, 0, needed, f"a vertex of {keyword} needs {needed} numbers")
     points = values[starts[:-1, None] + np.arange(3)]
     corners, face_starts, colors = _faces(
         lines, first + point_count + np.arange(face_count), points
@@ -83,12 +86,22 @@ def _faces(
     if wrong.any():
         row = rows[wrong.argmax()]
         wanted = "a face is a count and that many vertices"
-        raise lines.refusal(row, f"{wanted}, not {quoted(lines.text(row))}")
-    kept = claimed >= 3
+        flaw = lines.refusal(row, f"{wanted}, not {quoted(lines.text(row))}")
+        # In the first row it means that the count of vertices is wrong.
+        if wrong[0] or wrong.mean() >= MOST_DAMAGE:
+            raise flaw
+        tolerate(flaw, left_out(np.count_nonzero(wrong)))
+    kept = (claimed >= 3) & ~wrong
     begins, counts = starts[:-1][kept] + 1, claimed[kept].astype(np.int64)
     corners, face_starts = values[runs(begins, counts)], starts_of(counts)
-    if bad := find_bad_corner(points, corners):
-        raise lines.refusal(rows[kept][run_of(face_starts, bad[0])], bad[1])
+
+    def blame(corner: int, cause: str) -> FormatError:
+        return lines.refusal(rows[kept][run_of(face_starts, corner)], cause)
+
+    usable = usable_faces(points, corners, face_starts, blame)
+    if usable is not None:
+        kept[np.flatnonzero(kept)], begins, counts = usable, begins[usable], counts[usable]
+        corners, face_starts = values[runs(begins, counts)], starts_of(counts)
     colors = None
     colored = spare[kept] >= 3
     if colored.any():

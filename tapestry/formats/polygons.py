@@ -11,7 +11,7 @@ from raytracer.colors import from_srgb
 from raytracer.scene import Material, Scene
 from tapestry import repair
 from tapestry.files.errors import FormatError, refusal
-from tapestry.formats.runs import Integers
+from tapestry.formats.runs import Integers, starts_of
 
 Floats = NDArray[np.floating[Any]]
 
@@ -42,8 +42,22 @@ class PolygonModel:
         under = np.repeat(np.broadcast_to(chosen, len(self.starts) - 1), np.diff(self.starts))
         return replace(self, colors=np.where(under[:, None], 1, self.colors))
 
+    def only(self, kept: NDArray[np.bool_] | None) -> "PolygonModel":
+        """The same with only some of its faces. None stands for all."""
+        if kept is None:
+            return self
+        counts = np.diff(self.starts)
+        under = np.repeat(kept, counts)
+        chosen = dict.fromkeys(("corners", "normals", "uvs", "colors"), under)
+        parts = {
+            name: values[rows]
+            for name, rows in (chosen | {"face_materials": kept}).items()
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, starts=starts_of(counts[kept]), **parts)
+
     def to_scene(self) -> Scene:
-        # Readers refuse a NaN in a face; scanners write them for points that no face uses.
+        # Readers leave out the faces at a NaN, but not the point itself.
         points = finite(self.points, np.float64)
         corners: Any = slice(None)
         faces: Any = slice(None)
@@ -97,24 +111,6 @@ def downward(uvs: NDArray[Any]) -> Floats:
     turned = uvs.astype(np.float32)
     turned[:, 1] = 1 - turned[:, 1]
     return turned
-
-
-def find_bad_corner(points: Floats, corners: NDArray[Any]) -> tuple[int, str] | None:
-    """The first corner that names no usable point, counting from 0, and what is wrong."""
-    named = (corners >= 0) & (corners < len(points))
-    if corners.dtype.kind == "f":
-        named &= corners == np.floor(corners)
-    if not named.all():
-        corner = int(named.argmin())
-        return corner, (
-            f"a face uses vertex {corners[corner]:.12g}, "
-            f"but there are {len(points)} vertices, numbered from 0"
-        )
-    if not np.isfinite(points).all():
-        usable = np.take(np.isfinite(points).all(axis=1), corners.astype(np.int64))
-        if not usable.all():
-            return int(usable.argmin()), "a face uses a vertex that is NaN or infinite"
-    return None
 
 
 def linear_colors(colors: NDArray[Any], white: float | None = None) -> Floats:

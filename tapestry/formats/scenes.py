@@ -80,7 +80,7 @@ def _why_not(path: Path) -> str:
 @contextmanager
 def _blaming(path: Path) -> Iterator[None]:
     try:
-        with np.errstate(all="ignore"):  # NaN in a file is refused by name, not warned of
+        with np.errstate(all="ignore"):  # NaN in a file is reported by name, not by numpy
             yield
     except FormatError:
         raise

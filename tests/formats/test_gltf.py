@@ -315,3 +315,32 @@ def test_truncated_files(write):
         load_scene(write("a.glb", Gltf().binary()[:-4]))
     with pytest.raises(FormatError, match=r"line 1: .*JSON"):
         load_scene(write("a.gltf", Gltf().text()[:-4]))
+
+
+@pytest.mark.parametrize("material", [None, {}, {"doubleSided": False}, {"doubleSided": True}])
+def test_faces_are_single_sided_unless_their_material_says_otherwise(load, material):
+    gltf = Gltf()
+    if material is not None:
+        gltf.set_material(**material)
+    assert load(gltf).materials[0].double_sided == (material == {"doubleSided": True})
+
+
+@pytest.mark.parametrize(("mode", "width"), [("OPAQUE", 3), ("MASK", 4), ("BLEND", 4)])
+def test_the_alpha_of_vertices_counts_unless_the_material_is_opaque(load, mode, width):
+    gltf = Gltf()
+    gltf.attributes["COLOR_0"] = gltf.accessor(np.uint8([(255, 0, 0, 51)] * 3), normalized=True)
+    gltf.set_material(alphaMode=mode)
+    gltf.root["meshes"][0]["primitives"].append({"attributes": dict(gltf.attributes)})
+    expected = np.repeat([(1, 0, 0, 0.2), (1, 0, 0, 1)], 3, axis=0)[:, :width]
+    assert np.allclose(load(gltf).colors, expected)
+
+
+@pytest.mark.parametrize(
+    ("sampler", "nearest"), [({"magFilter": 9728}, 1), ({"minFilter": 9728}, 0)]
+)
+def test_the_filter_that_magnifies_is_honoured(load, sampler, nearest):
+    gltf = Gltf()
+    gltf.set_material(emissiveTexture={"index": 0})
+    gltf.root["images"] = [{"bufferView": gltf.view(CLEAR_RED)}]
+    gltf.root |= {"textures": [{"source": 0, "sampler": 0}], "samplers": [sampler]}
+    assert load(gltf).materials[0].emission_texture.nearest == nearest

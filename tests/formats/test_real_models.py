@@ -33,19 +33,23 @@ REFUSED = {
     "has no triangles": "NoScene SceneWithoutNodes",
     r"expected numbers in .*3\.1\+e2": "number_formats",
     "a face is a count": "invalid",
-    "do not make whole triangles": "IncorrectVertexArrays",
     "NaN or infinite": "BoxWithInfinites",
-    "a face uses vertex": "IndexOutOfRange",
+    "a face uses vertex": "AllIndicesOutOfRange",
     "not on this disk": "MissingBin",
     "its own ancestor": "RecursiveNodes",
     "wrong kind|none is number": "sceneWrongType badArray badExtension badObject badUint",
 }
 CUBE = 6, [(-0.5, -0.5, -0.5), (0.5, 0.5, 0.5)]
+TWO_CUBES = 48, [(-3.5, -1, -1), (1, 1, 3.5)]
 # Area and bounds where assimp 5.2 fails or is wrong.
 KNOWN = {
     "OBJ/box_UTF16BE.obj": CUBE,
     "OBJ/testmixed.obj": CUBE,  # it writes lines and points as facets
     "glTF/BoxTextured-glTF-Binary/BoxTextured.glb": CUBE,
+    "glTF2/IndexOutOfRange/IndexOutOfRange.gltf": (5.5, CUBE[1]),  # less the one bad triangle
+    # Two of the four cubes lack a corner, and are left out.
+    "glTF/IncorrectVertexArrays/Cube_v1.gltf": TWO_CUBES,
+    "glTF2/IncorrectVertexArrays/Cube.gltf": TWO_CUBES,
     "glTF2/wrongTypes/badNumber.gltf": CUBE,
     "glTF2/wrongTypes/badString.gltf": CUBE,
     "glTF2/issue_3269/texcoord_crash.gltf": (8, [(-1.2, -1.2, -0.05259), (1.2, 1.2, 0)]),

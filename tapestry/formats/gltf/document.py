@@ -31,6 +31,10 @@ def normalized(values: NDArray[Any], accessor: Json) -> NDArray[Any]:
     return np.maximum(values / np.iinfo(_COMPONENTS[accessor["componentType"]]).max, -1.0)
 
 
+class Damage(FormatError):
+    """One place of a file is at fault. Unlike a limit or a missing file, it may spare the rest."""
+
+
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -57,11 +61,14 @@ class Document:
             raise
         except KeyError as error:
             cause = f"{place}: {quoted(error.args[0])} is missing, or is not valid there"
-            raise refusal(self.path, cause) from None
+            raise self.damage(cause) from None
         except ValueError as error:
-            raise refusal(self.path, f"{place}: {error}") from None
+            raise self.damage(f"{place}: {error}") from None
         except (TypeError, AttributeError, IndexError, ArithmeticError) as error:
-            raise refusal(self.path, f"{place}: a value is of the wrong kind ({error})") from None
+            raise self.damage(f"{place}: a value is of the wrong kind ({error})") from None
+
+    def damage(self, cause: str) -> Damage:
+        return Damage(*refusal(self.path, cause).args)
 
     def item(self, kind: str, index: object, within: Json | None = None) -> Json:
         items = (self.root if within is None else within).get(kind, [])

@@ -1,7 +1,8 @@
 """Rewrite the JSON of glTF 1 as that of glTF 2.
 
 The geometry differs mainly in having names where there are now indices. Materials were
-shaders; of those, only the customary `diffuse`, `emission` and `transparency` values are kept.
+shaders; of those, only the customary `diffuse`, `emission` and `transparency` values are kept,
+and whether back faces are drawn.
 """
 
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from tapestry.formats.gltf.container import Json, extension
 
 _EMBEDDED = ("binary_glTF", "KHR_binary_glTF")
+_CULL_FACE = 2884
 _ATTRIBUTES = {
     "POSITION": "POSITION",
     "NORMAL": "NORMAL",
@@ -99,7 +101,10 @@ class _Upgrade:
         return self._renamed(embedded, bufferView="bufferViews") if embedded else image
 
     def _material(self, material: Json) -> Json:
-        values = (extension(material, "KHR_materials_common") or material).get("values", {})
+        common = extension(material, "KHR_materials_common")
+        values = (common or material).get("values", {})
+        technique = self._old.get("techniques", {}).get(material.get("technique"), {})
+        culls = _CULL_FACE in technique.get("states", {}).get("enable", [])
         diffuse, emission = values.get("diffuse", [0.8, 0.8, 0.8]), values.get("emission")
         surface: Json = {"metallicFactor": 0}
         if isinstance(diffuse, str):
@@ -112,4 +117,5 @@ class _Upgrade:
             "pbrMetallicRoughness": surface,
             "emissiveFactor": emission[:3] if isinstance(emission, list) else [0, 0, 0],
             "alphaMode": "BLEND" if 0 < surface["baseColorFactor"][3] < 1 else "OPAQUE",
+            "doubleSided": (common | values).get("doubleSided", not (common or culls)),
         }

@@ -1,6 +1,7 @@
 """glTF materials and their textures."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from tapestry.formats.polygons import plain_material
 from tapestry.formats.textures import Pixels, Source, load_textures, named_source
 
 _WRAPS: dict[int, Wrap] = {33071: "clamp", 33648: "mirror"}
+_NEAREST = 9728
 
 
 def _share(value: Any) -> Any:
@@ -46,13 +48,19 @@ class Materials:
         if key not in self._slots:
             if index is None:
                 # The standard's default is a rough metal, which no author of a bare mesh means.
-                material, uv_set = plain_material(has_colors), 0
+                material, uv_set = replace(plain_material(has_colors), double_sided=False), 0
             else:
                 with self._document.reading(f"material {index}"):
                     material, uv_set = self._convert(self._document.item("materials", index), index)
             self._slots[key] = len(self.used), uv_set
             self.used.append(material)
         return self._slots[key]
+
+    def is_opaque(self, primitive: Json) -> bool:
+        if "material" not in primitive:
+            return True
+        source = self._document.item("materials", primitive["material"])
+        return bool(source.get("alphaMode", "OPAQUE") == "OPAQUE")
 
     def _convert(self, source: Json, index: int) -> tuple[Material, int]:
         surface = _surface(source)
@@ -66,6 +74,7 @@ class Materials:
             "base_color": color,
             "emission": np.array(source.get("emissiveFactor", [0, 0, 0]), float) * strength,
             "emits_both_sides": bool(source.get("doubleSided")),
+            "double_sided": bool(source.get("doubleSided")),
             "metallic": 0 if unlit else _share(surface.get("metallicFactor", 1)),
             "roughness": _share(surface.get("roughnessFactor", 1)),
             "specular": 0 if unlit else _share(specular),
@@ -114,7 +123,7 @@ class Materials:
         angle = transform.get("rotation", 0)
         cos, sin = math.cos(angle), math.sin(angle)
         matrix = (cos * scale_u, sin * scale_v, shift_u), (-sin * scale_u, cos * scale_v, shift_v)
-        return Texture(pixels, wrap_u, wrap_v, matrix)
+        return Texture(pixels, wrap_u, wrap_v, matrix, sampler.get("magFilter") == _NEAREST)
 
 
 def _references(material: Json) -> Json:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from raytracer.checks import Floats
 from tapestry.formats.gltf.document import Document
 from tapestry.formats.gltf.primitives import Primitive
-from tapestry.formats.polygons import find_bad_corner, finite, unit
+from tapestry.formats.polygons import finite, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,18 +24,18 @@ class Part:
     material: int
 
 
-def read_part(primitive: Primitive, material: int, uv_set: int) -> Part:
+def read_part(primitive: Primitive, material: int, uv_set: int, is_opaque: bool) -> Part:
     vertices = np.asarray(primitive.attribute("POSITION", 3), np.float64)
-    if bad := find_bad_corner(vertices, primitive.triangles.ravel()):
-        raise ValueError(bad[1])
     uvs = primitive.attribute(f"TEXCOORD_{uv_set}", 2, 3)  # converters pass on 3ds Max's UVW
     colors = primitive.attribute("COLOR_0", 3, 4)
+    if colors is not None and (is_opaque or not (colors[:, 3:] < 1).any()):
+        colors = colors[:, :3]
     return Part(
-        finite(vertices, np.float64),
+        vertices,
         primitive.triangles,
         primitive.attribute("NORMAL", 3),
         None if uvs is None else uvs[:, :2],
-        None if colors is None else np.clip(finite(colors[:, :3]), 0, 1),
+        None if colors is None else np.clip(finite(colors), 0, 1),
         material,
     )
 

@@ -41,8 +41,6 @@ def walk(document: Document) -> tuple[dict[int, Floats], list[int]]:
     worlds: dict[int, Floats] = {}
     for (index, parent), matrix in zip(parents.items(), local, strict=True):
         worlds[index] = matrix if parent is None else worlds[parent] @ matrix
-        if not np.isfinite(worlds[index]).all():
-            raise ValueError(f"node {index}: its transform is NaN or infinite")
     return worlds, visible
 
 

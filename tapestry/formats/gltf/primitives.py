@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tapestry.files.errors import quoted
+from tapestry.formats.flaws import Blame, named_faces
 from tapestry.formats.gltf.compression import decode_draco
 from tapestry.formats.gltf.container import Json, extension
 from tapestry.formats.gltf.document import ALL, Document, Rows, normalized
@@ -34,7 +35,9 @@ def claimed_size(document: Document, primitive: Json) -> tuple[int, int]:
 
 
 class Primitive:
-    def __init__(self, document: Document, source: Json, morph_weights: tuple[float, ...]) -> None:
+    def __init__(
+        self, document: Document, source: Json, morph_weights: tuple[float, ...], blame: Blame
+    ) -> None:
         self.attributes: Json = source["attributes"]
         self._document = document
         self._morphs = list(zip(morph_weights, source.get("targets", []), strict=False))
@@ -58,13 +61,15 @@ class Primitive:
             corners = document.accessor(source["indices"], 1)[:, 0].astype(np.int64)
         else:  # by way of the accessor, which checks the count against the data
             corners = np.arange(len(document.accessor(self.attributes["POSITION"], 3)))
-        if len(wrong := corners[(corners < 0) | (corners >= self._count)]):
-            vertices = f"there are {self._count} vertices, numbered from 0"
-            raise ValueError(f"a face uses vertex {wrong[0]}, but {vertices}")
+        is_pooled, triangles = len(corners) < self._count, _triangles(corners, mode)
+        starts = np.arange(0, triangles.size + 1, 3)
+        if (kept := named_faces(self._count, triangles.ravel(), starts, blame)) is not None:
+            triangles = triangles[kept]
         # Some exporters give all primitives one pool of vertices, of which each uses a few.
-        if len(corners) < self._count:
-            self._used, corners = np.unique(corners, return_inverse=True)
-        self.triangles = _triangles(corners, mode)
+        if is_pooled:
+            self._used = np.unique(corners[(corners >= 0) & (corners < self._count)])
+            triangles = np.searchsorted(self._used, triangles)
+        self.triangles = triangles.astype(np.int32)
 
     def attribute(self, name: str, *widths: int) -> NDArray[Any] | None:
         """Values (v, width) after morphing, or None if it has none of that name."""
@@ -91,7 +96,7 @@ class Primitive:
         return self._document.accessor(owner[name], *widths, rows=self._used)
 
 
-def _triangles(corners: NDArray[np.int64], mode: int) -> NDArray[np.int32]:
+def _triangles(corners: NDArray[np.int64], mode: int) -> NDArray[np.int64]:
     if mode == _STRIP:
         corners = unstrip(corners).astype(np.int64)
     elif mode == _FAN:
@@ -99,4 +104,4 @@ def _triangles(corners: NDArray[np.int64], mode: int) -> NDArray[np.int32]:
         corners = corners[np.column_stack([np.zeros_like(second), second, second + 1])]
     elif len(corners) % 3:
         raise ValueError(f"{len(corners)} corners do not make whole triangles")
-    return corners.reshape(-1, 3).astype(np.int32)
+    return corners.reshape(-1, 3)

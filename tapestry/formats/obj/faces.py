@@ -6,6 +6,7 @@ import numpy as np
 
 from tapestry.files.errors import FormatError, quoted
 from tapestry.formats import limits
+from tapestry.formats.flaws import MOST_DAMAGE, left_out, tolerate
 from tapestry.formats.limits import check_limit
 from tapestry.formats.lines import Lines, parse_numbers
 from tapestry.formats.runs import Integers, run_of, runs, starts_of
@@ -25,15 +26,35 @@ class Faces:
         counts = lines.word_counts[rows] - 1
         if len(rows) and rows[-1] == len(lines) - 1 and counts[-1] < 3:
             cause = f"a face needs three corners, not {quoted(lines.text(rows[-1]))}"
-            raise lines.refusal(rows[-1], f"{cause}; the file may be cut short")
+            flaw = lines.refusal(rows[-1], f"{cause}; the file may be cut short")
+            if len(rows) == 1:
+                raise flaw
+            tolerate(flaw, left_out(1))
         self.rows, counts = rows[counts >= 3], counts[counts >= 3]
         self.starts = starts_of(counts)
         triangles = self.starts[-1] - 2 * len(counts)
         check_limit(lines.path, triangles, limits.MAX_TRIANGLES, "triangles")
         self.indices = np.zeros((3, self.starts[-1]), np.int32)
+        self._garbled: dict[int, bytes] = {}  # by corner
         for first, stop, text in lines.blocks(self.rows, skip=1):
             begin, end = self.starts[first], self.starts[stop]
             self.indices[:, begin:end] = self._parse(text, begin).T
+        if self._garbled:
+            self._drop_garbled()
+
+    def _drop_garbled(self) -> None:
+        counts, kept = np.diff(self.starts), np.ones(len(self.rows), np.bool_)
+        kept[np.searchsorted(self.starts, list(self._garbled), side="right") - 1] = False
+        if kept.mean() <= 1 - MOST_DAMAGE:
+            raise self._not_a_corner()
+        tolerate(self._not_a_corner(), left_out(np.count_nonzero(~kept)))
+        self.rows, self.starts = self.rows[kept], starts_of(counts[kept])
+        self.indices = self.indices[:, np.repeat(kept, counts)]
+
+    def _not_a_corner(self) -> FormatError:
+        corner, word = next(iter(self._garbled.items()))
+        shown = quoted(word.decode(errors="replace"))
+        return self.refusal(corner, f"{shown} is not a corner such as 7, 7/2, 7//3 or 7/2/3")
 
     def _parse(self, written: bytes, first_corner: int) -> Integers:
         written = written.translate(_TO_SPACES)
@@ -45,30 +66,25 @@ class Faces:
         values = parse_numbers(text.replace(b"/", b" "), widths.sum(), np.int64)
         if values is None or widths.max() > 3 or (values.astype(np.int32) != values).any():
             words = written.split()
-            corner = next((n for n, word in enumerate(words) if not _CORNER.fullmatch(word)), 0)
-            shown = quoted(words[corner].decode(errors="replace"))
-            cause = f"{shown} is not a corner such as 7, 7/2, 7//3 or 7/2/3"
-            raise self.refusal(first_corner + corner, cause)
+            for corner, word in enumerate(words):
+                if not _CORNER.fullmatch(word):
+                    self._garbled[first_corner + corner], words[corner] = word, b"1"
+            return self._parse(b" ".join([*words, b""]), first_corner)
         indices = np.zeros((len(widths), 3), np.int32)
         indices.reshape(-1)[runs(3 * np.arange(len(widths)), widths)] = values
         return indices
 
-    def resolve(self, column: int, defining_rows: Integers, thing: str) -> Integers:
-        """Indices from 0 for one column, with −1 where a corner has no such attribute."""
+    def resolve(self, column: int, defining_rows: Integers) -> Integers:
+        """Indices from 0 for one column, with −1 where a corner has no such attribute.
+
+        One that counts back too far stays as it is written.
+        """
         written = self.indices[column]
-        indices = written - 1
-        if written.min(initial=0) < 0:
-            so_far = np.repeat(np.searchsorted(defining_rows, self.rows), np.diff(self.starts))
-            indices = np.where(written < 0, written + so_far, indices)
-        wrong = (indices < 0) | (indices >= len(defining_rows))
-        if column != VERTEX:
-            wrong &= written != 0
-        if wrong.any():
-            corner = int(wrong.argmax())
-            known = so_far[corner] if written[corner] < 0 else len(defining_rows)
-            cause = f"a face uses {thing} {written[corner]}, but there are {known}, numbered from 1"
-            raise self.refusal(corner, cause)
-        return indices
+        if written.min(initial=0) >= 0:
+            return written - 1
+        so_far = np.repeat(np.searchsorted(defining_rows, self.rows), np.diff(self.starts))
+        backward = np.where(written + so_far < 0, written, written + so_far)
+        return np.where(written < 0, backward, written - 1)
 
     def under(self, statement_rows: Integers) -> Integers:
         """For each face, how many of those statements precede it."""

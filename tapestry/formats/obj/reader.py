@@ -8,6 +8,7 @@ import numpy as np
 from raytracer.scene import Material
 from tapestry.files.errors import quoted, warn
 from tapestry.formats.downloads import read_model
+from tapestry.formats.flaws import tolerate, usable_faces
 from tapestry.formats.lines import Lines
 from tapestry.formats.obj.faces import NORMAL, UV, VERTEX, Faces
 from tapestry.formats.obj.libraries import material_key, read_libraries
@@ -17,7 +18,6 @@ from tapestry.formats.polygons import (
     Floats,
     PolygonModel,
     downward,
-    find_bad_corner,
     linear_colors,
     plain_material,
 )
@@ -41,9 +41,9 @@ def _parse(path: Path) -> tuple[PolygonModel, Integers | None]:
     faces = Faces(lines)
     point_rows = lines.starting_with("v")
     points, colors = _points(lines, point_rows)
-    corners = faces.resolve(VERTEX, point_rows, "vertex")
-    if bad := find_bad_corner(points, corners):
-        raise faces.refusal(*bad)
+    corners = faces.resolve(VERTEX, point_rows)
+    kept = usable_faces(points, corners, faces.starts, faces.refusal, first=1)
+    corners = corners if kept is None else corners.clip(0, len(points) - 1)
     if len(surfaces := lines.starting_with("surf")):
         cause = "free-form surfaces are not supported"
         if len(corners) == 0:
@@ -62,12 +62,13 @@ def _parse(path: Path) -> tuple[PolygonModel, Integers | None]:
         face_materials=face_materials,
     )
     has_all_normals = model.normals is not None and faces.indices[NORMAL].all()
-    return model.without_doubled_colors(), None if has_all_normals else _smoothing_groups(faces)
+    groups = None if has_all_normals else _smoothing_groups(faces)
+    groups = groups if groups is None or kept is None else groups[kept]
+    return model.only(kept).without_doubled_colors(), groups
 
 
 def _points(lines: Lines, rows: Integers) -> tuple[Floats, Floats | None]:
-    lines.require_words(rows, 4, "a vertex needs three coordinates")
-    values, starts = lines.numbers(rows, skip=1)
+    values, starts = lines.table(rows, 1, 3, "a vertex needs three coordinates")
     points = values[starts[:-1, None] + np.arange(3)]
     colored = np.diff(starts) >= 6
     if not colored.any():
@@ -83,13 +84,19 @@ def _attribute(faces: Faces, column: int, keyword: str, width: int, thing: str) 
     # Some exporters write the indices even when asked to leave the values out.
     if len(rows) == 0 or not faces.indices[column].any():
         return None
-    lines.require_words(rows, 2 if column == UV else 4, f"a {thing} needs more numbers")
-    values, starts = lines.numbers(rows, skip=1)
+    values, starts = lines.table(rows, 1, 1 if column == UV else 3, f"a {thing} needs more numbers")
     table = np.zeros((len(rows) + 1, width), np.float32)  # index −1 finds the zeros at the end
     for axis in range(width):
         given = np.flatnonzero(np.diff(starts) > axis)
         table[given, axis] = values[starts[given] + axis]
-    return table[faces.resolve(column, rows, thing)]
+    indices, written = faces.resolve(column, rows), faces.indices[column]
+    if (wrong := ((indices < 0) | (indices >= len(rows))) & (written != 0)).any():
+        corner = int(wrong.argmax())
+        cause = f"a face uses {thing} {written[corner]}, but there are {len(rows)}, numbered from 1"
+        corners = f"{wrong.sum():,} of {len(wrong):,} corners"
+        tolerate(faces.refusal(corner, cause), f"it is left out at {corners}")
+        indices[wrong] = -1
+    return table[indices]
 
 
 def _smoothing_groups(faces: Faces) -> Integers | None:

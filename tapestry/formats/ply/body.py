@@ -5,7 +5,7 @@ column is one gather. Text and binary differ only in how rows are found and valu
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from raytracer.compiled import kernel
 from tapestry.files.errors import FormatError, quoted, refusal
+from tapestry.formats.flaws import MOST_DAMAGE, left_out, tolerate
 from tapestry.formats.lines import Lines
 from tapestry.formats.ply.header import Element, Header
 from tapestry.formats.runs import Integers, runs
@@ -34,8 +35,7 @@ def text_tables(lines: Lines, header: Header) -> Iterator[Table]:
     for element in header.elements:
         if not element.properties:
             continue
-        if first + element.count > len(lines):
-            raise _cut_short(lines.path, element)
+        element = _as_present(lines.path, element, len(lines) - first)
         yield _text_table(lines, element, first)
         first += element.count
     lines.warn_if_unread(first)
@@ -46,31 +46,39 @@ def _text_table(lines: Lines, element: Element, first: int) -> Table:
     values, starts = lines.numbers(first + np.arange(element.count))
     cursor, ends = starts[:-1], starts[1:]
 
-    def require(fits: NDArray[np.bool_]) -> None:
-        if not fits.all():
-            row = int(fits.argmin())
-            shown = quoted(lines.text(first + row))
-            raise table.refusal(row, f"{shown} is not a {quoted(element.name)} as declared")
-
+    sound = np.ones(element.count, np.bool_)
     for column in element.properties:
         if column.count_dtype is not None and element.name == "vertex" and (cursor == ends).all():
             continue  # some exporters declare a list here and never write it
-        require(cursor < ends)
-        head, cursor = values[cursor], cursor + 1
+        sound &= cursor < ends
+        head, cursor = values.take(cursor, mode="clip"), cursor + 1
         if column.count_dtype is None:
             table.scalars[column.name] = head
         else:
-            require((head >= 0) & (head <= ends - cursor) & (head == np.floor(head)))
-            counts = head.astype(np.int64)
+            sound &= (head >= 0) & (head <= ends - cursor) & (head == np.floor(head))
+            counts = np.where(sound, head, 0).astype(np.int64)
             table.lists[column.name] = values[runs(cursor, counts)], counts
             cursor = cursor + counts
+    if not sound.all():
+        row = int(sound.argmin())
+        shown = quoted(lines.text(first + row))
+        flaw = table.refusal(row, f"{shown} is not a {quoted(element.name)} as declared")
+        # In the first row it means that the count before is wrong.
+        if row == 0 or sound.mean() <= 1 - MOST_DAMAGE:
+            raise flaw
+        tolerate(flaw, left_out(np.count_nonzero(~sound), "line"))
+        # Which of their numbers is missing cannot be told.
+        table.scalars = {name: np.where(sound, one, np.nan) for name, one in table.scalars.items()}
+        for name, (items, counts) in table.lists.items():
+            table.lists[name] = items[np.repeat(sound, counts)], counts * sound
     return table
 
 
 def binary_tables(path: Path, data: memoryview, header: Header) -> Iterator[Table]:
     for element in header.elements:
         if element.properties:
-            starts = _row_starts(path, data, element)
+            starts = _row_starts(data, element)
+            element = _as_present(path, element, len(starts) - 1)
             yield _binary_table(path, data, element, starts[:-1])
             data = data[starts[-1] :]
 
@@ -97,7 +105,8 @@ def _binary_table(path: Path, data: memoryview, element: Element, cursor: Intege
     return table
 
 
-def _row_starts(path: Path, data: memoryview, element: Element) -> Integers:
+def _row_starts(data: memoryview, element: Element) -> Integers:
+    """Where each whole row that is there begins, and where the last one ends."""
     sizes = np.array(
         [
             (
@@ -108,24 +117,19 @@ def _row_starts(path: Path, data: memoryview, element: Element) -> Integers:
         ]
     )
     shortest_row = sum(int(count_size or item_size) for count_size, item_size in sizes)
-    if element.count * shortest_row > len(data):
-        raise _cut_short(path, element)
-    starts = np.arange(element.count + 1) * shortest_row
+    starts = np.arange(min(element.count, len(data) // shortest_row) + 1) * shortest_row
     if sizes[:, 0].any():
         big_endian = any(
             dtype is not None and dtype.str[0] == ">"
             for dtype in (column.count_dtype for column in element.properties)
         )
-        if not _find_rows(np.frombuffer(data, np.uint8), sizes, big_endian, starts):
-            raise _cut_short(path, element)
+        return starts[: _find_rows(np.frombuffer(data, np.uint8), sizes, big_endian, starts)]
     return starts
 
 
 @kernel
-def _find_rows(
-    data: NDArray[np.uint8], sizes: Integers, big_endian: bool, starts: Integers
-) -> bool:
-    """Fill `starts`, or return False if the data runs out.
+def _find_rows(data: NDArray[np.uint8], sizes: Integers, big_endian: bool, starts: Integers) -> int:
+    """Fill `starts` until the data runs out, and return how many are filled.
 
     `sizes` holds the bytes of each property's count (0 if it is no list) and of one item.
     """
@@ -134,17 +138,26 @@ def _find_rows(
         for column in range(len(sizes)):
             count_size = sizes[column, 0]
             if at + count_size > len(data):
-                return False
+                return row
             count = 1 if count_size == 0 else 0
             for place in range(count_size):
                 count = count * 256 + data[at + (place if big_endian else count_size - 1 - place)]
                 if count > len(data):
-                    return False
+                    return row
             at += count_size + count * sizes[column, 1]
+        if at > len(data):
+            return row
         starts[row] = at
-    return at <= len(data)
+    return len(starts)
 
 
-def _cut_short(path: Path, element: Element) -> FormatError:
+def _as_present(path: Path, element: Element, present: int) -> Element:
+    """The element with no more rows than the file has. The faces need all of the vertices."""
+    if present >= element.count:
+        return element
     claim = f"{element.count:,} of {quoted(element.name)}"
-    return refusal(path, f"the file is cut short: its header claims {claim}")
+    flaw = refusal(path, f"the file is cut short: its header claims {claim}")
+    if element.name == "vertex" or (element.name in ("face", "tristrips") and not present):
+        raise flaw
+    tolerate(flaw, f"the {present:,} that it has are read")
+    return replace(element, count=present)

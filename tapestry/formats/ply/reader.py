@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raytracer.scene import Material, Texture
-from tapestry.files.errors import refusal
+from tapestry.files.errors import FormatError, refusal
 from tapestry.files.reading import decode
 from tapestry.formats import limits
 from tapestry.formats.downloads import read_model
+from tapestry.formats.flaws import usable_faces
 from tapestry.formats.limits import check_limit
 from tapestry.formats.lines import Lines
 from tapestry.formats.ply.body import Table, binary_tables, text_tables
@@ -20,7 +21,6 @@ from tapestry.formats.polygons import (
     Floats,
     PolygonModel,
     downward,
-    find_bad_corner,
     finite,
     linear_colors,
     no_faces,
@@ -44,8 +44,15 @@ def read_ply(path: Path) -> PolygonModel:
     faces = tables.get("face") or tables.get("tristrips")
     if faces is None:
         raise no_faces(path, len(points))
-    corners, counts = _corners(faces, points)
-    kept = counts >= 3
+    corners, counts = _corners(faces)
+
+    def blame(corner: int, cause: str) -> FormatError:
+        if "face" not in tables:  # a strip's triangles are not its rows
+            return refusal(path, cause)
+        return faces.refusal(run_of(starts_of(counts), corner), cause)
+
+    usable = usable_faces(points, corners, starts_of(counts), blame)
+    corners, kept = corners.astype(np.int64), (counts >= 3) & (True if usable is None else usable)
     kept_corners = slice(None) if kept.all() else np.repeat(kept, counts)
 
     def of_vertices(values: Floats | None) -> Floats | None:
@@ -107,19 +114,13 @@ def _check_claims(path: Path, header: Header) -> None:
         raise no_faces(path, counts.get("vertex", 0))
 
 
-def _corners(faces: Table, points: Floats) -> tuple[Integers, Integers]:
+def _corners(faces: Table) -> tuple[NDArray[Any], Integers]:
     """The point at every corner, and the number of corners of each face."""
     indices = faces.lists.get("vertex_indices") or faces.lists.get("vertex_index")
     if indices is None:
         raise faces.refusal(0, "faces need a list named 'vertex_indices'")
     corners, counts = indices
-    are_strips = faces.element.name == "tristrips"
-    if bad := find_bad_corner(
-        points, np.where(corners == -1, 0, corners) if are_strips else corners
-    ):
-        raise faces.refusal(run_of(starts_of(counts), bad[0]), bad[1])
-    corners = corners.astype(np.int64)
-    if not are_strips:
+    if faces.element.name != "tristrips":
         return corners, counts
     faces.scalars.clear()  # what is given per strip fits no triangle
     faces.lists.clear()
@@ -140,7 +141,7 @@ def _colors(table: Table) -> Floats | None:
         return None
     reds = [names.split()[0] for names in _COLOR_NAMES]
     dtype = next(column.dtype for column in table.element.properties if column.name in reds)
-    white = None if dtype.kind == "f" else 65535 if colors.max() > 255 else 255
+    white = None if dtype.kind == "f" else 65535 if np.nanmax(colors) > 255 else 255
     return linear_colors(colors, white)
 
 

@@ -9,7 +9,16 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from raytracer.scene import Material, PointLight, Scene, SpotLight, SunLight, Texture, Viewpoint
+from raytracer.scene import (
+    TEXTURE_FIELDS,
+    Material,
+    PointLight,
+    Scene,
+    SpotLight,
+    SunLight,
+    Texture,
+    Viewpoint,
+)
 from tapestry.files.errors import refusal
 from tapestry.formats.gltf.container import Json
 from tapestry.formats.gltf.fixtures import ASSUMED_ASPECT
@@ -18,6 +27,8 @@ from tapestry.formats.writers.parts import Array
 
 _FLOAT, _UNSIGNED_INT, _VERTICES, _INDICES = 5126, 5125, 34962, 34963
 _WRAPS = {"repeat": 10497, "clamp": 33071, "mirror": 33648}
+_NEAREST = 9728
+_NARROWEST_FADE = 1e-4  # radians; glTF has no spot light with a hard edge
 
 
 class _Document:
@@ -94,9 +105,12 @@ def _primitives(document: _Document, scene: Scene, centre: Array, unlit: bool) -
         "COLOR_0": parts.at_corners(scene, scene.colors),
     }
     materials, primitives = parts.material_indices(scene), []
-    has_materials, order = parts.has_materials(scene), np.argsort(materials, kind="stable")
+    order = np.argsort(materials, kind="stable")
     for chosen in np.split(order, np.flatnonzero(np.diff(materials[order])) + 1):
         given = {name: values[chosen] for name, values in shading.items() if values is not None}
+        material = scene.materials[materials[chosen[0]]]
+        if scene.uvs is None and any(getattr(material, name) for name in TEXTURE_FIELDS):
+            given["TEXCOORD_0"] = np.zeros((len(chosen), 3, 2))  # where our tracer looks too
         corners, triangles = parts.distinct(scene.triangles[chosen], *given.values())
         columns = {"POSITION": scene.vertices[scene.triangles[chosen].ravel()[corners]] - centre}
         columns |= {name: parts.rows_at(values, corners) for name, values in given.items()}
@@ -106,16 +120,16 @@ def _primitives(document: _Document, scene: Scene, centre: Array, unlit: bool) -
         }
         if unlit:
             matte = {"pbrMetallicRoughness": {"metallicFactor": 0}}  # for viewers that lack it
-            material = document.extend(matte, "KHR_materials_unlit")
-            primitive["material"] = document.add("materials", material)
-        elif has_materials:
-            material = _material(document, scene.materials[materials[chosen[0]]])
-            primitive["material"] = document.add("materials", material)
-        primitives.append(primitive)
+            item = document.extend(matte, "KHR_materials_unlit")
+        else:  # a plain one too, since glTF's default is a single-sided metal
+            fades = "COLOR_0" in columns and bool((columns["COLOR_0"][:, 3:] < 1).any())
+            item = _material(document, material, fades)
+        primitives.append(primitive | {"material": document.add("materials", item)})
     return primitives
 
 
-def _material(document: _Document, material: Material) -> Json:
+def _material(document: _Document, material: Material, fades: bool) -> Json:
+    """`fades` says that its vertices have an alpha."""
     surface: Json = {
         "baseColorFactor": [*material.base_color, material.alpha],
         "metallicFactor": material.metallic,
@@ -126,12 +140,12 @@ def _material(document: _Document, material: Material) -> Json:
         "name": material.name,
         "pbrMetallicRoughness": surface,
         "emissiveFactor": [share / strength for share in material.emission],
-        "doubleSided": material.emits_both_sides,
+        "doubleSided": material.double_sided and material.emits_both_sides,
     }
     color = material.base_color_texture
     if material.alpha_cutoff is not None:
         item |= {"alphaMode": "MASK", "alphaCutoff": material.alpha_cutoff}
-    elif material.alpha < 1 or (color and color.pixels.shape[2] == 4):
+    elif fades or material.alpha < 1 or (color and color.pixels.shape[2] == 4):
         item["alphaMode"] = "BLEND"
     for owner, key, texture, is_color in (
         (surface, "baseColorTexture", color, True),
@@ -160,8 +174,9 @@ def _texture(document: _Document, texture: Texture, is_color: bool) -> Json:
     if key not in document.images:
         view = document.view(parts.png(texture.pixels, is_color))
         document.images[key] = document.add("images", {"bufferView": view, "mimeType": "image/png"})
-    wraps = {"wrapS": _WRAPS[texture.wrap_u], "wrapT": _WRAPS[texture.wrap_v]}
-    item = {"source": document.images[key], "sampler": document.add("samplers", wraps)}
+    sampler = {"wrapS": _WRAPS[texture.wrap_u], "wrapT": _WRAPS[texture.wrap_v]}
+    sampler |= {"magFilter": _NEAREST} if texture.nearest else {}
+    item = {"source": document.images[key], "sampler": document.add("samplers", sampler)}
     reference = {"index": document.add("textures", item)}
     (a, b, shift_u), (c, d, shift_v) = texture.transform
     if texture.transform != ((1, 0, 0), (0, 1, 0)):
@@ -177,8 +192,11 @@ def _add_light(document: _Document, light: PointLight | SpotLight | SunLight, nu
     kind = {PointLight: "point", SpotLight: "spot", SunLight: "directional"}[type(light)]
     item: Json = {"type": kind, "intensity": max(power)}
     item["color"] = [share / (max(power) or 1) for share in power]
-    if isinstance(light, SpotLight):
-        inner, outer = math.radians(light.inner_angle), math.radians(light.outer_angle)
+    if isinstance(light, SpotLight) and light.inner_angle + light.outer_angle > 270:
+        item["type"] = "point"  # nearer than glTF's widest cone, which is a half space
+    elif isinstance(light, SpotLight):
+        outer = min(max(math.radians(light.outer_angle), _NARROWEST_FADE), math.pi / 2)
+        inner = min(math.radians(light.inner_angle), outer - _NARROWEST_FADE)
         item["spot"] = {"innerConeAngle": inner, "outerConeAngle": outer}
     forward = np.array(getattr(light, "direction", (0.0, 0.0, -1.0)))
     node = _placed(getattr(light, "position", (0, 0, 0)), forward, np.zeros(3))

@@ -20,7 +20,7 @@ def write_obj(stream: BinaryIO, scene: Scene, path: Path) -> None:
         text = "\n".join(line for block in blocks for line in (*block, ""))
         stream.write(f"mtllib {parts.write_beside(path, '.mtl', text.encode())}\n".encode())
 
-    colors = parts.at_corners(scene, scene.colors)
+    colors = parts.corner_colors(scene)
     points, triangles, corners = parts.split_vertices(scene, colors)
     if colors is None:
         parts.write_rows(stream, "v %r %r %r", points)

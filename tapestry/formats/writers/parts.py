@@ -51,13 +51,19 @@ def material_indices(scene: Scene) -> Array:
 
 
 def has_materials(scene: Scene) -> bool:
+    """Whether there is more to say than that the scene is unpainted. Its sides do not count."""
     plain = plain_material(scene.colors is not None)
-    return any(material != plain for material in scene.materials)
+    return any(replace(one, double_sided=True, thin=False) != plain for one in scene.materials)
+
+
+def corner_colors(scene: Scene) -> Array | None:
+    """Linear colours (t, 3, 3), without alpha."""
+    return None if scene.colors is None else at_corners(scene, scene.colors[..., :3])
 
 
 def painted(scene: Scene) -> Array | None:
     """Linear colours (t, 3, 3) for a format without materials, if there is any colour to keep."""
-    colors = at_corners(scene, scene.colors)
+    colors = corner_colors(scene)
     if not has_materials(scene):
         return colors
     paints = np.array([material.base_color for material in scene.materials])

@@ -15,7 +15,7 @@ _TYPES = {"float64": "double", "float32": "float", "int32": "int", "uint8": "uch
 def write_ply(stream: BinaryIO, scene: Scene, path: Path) -> None:
     uvs = parts.upward_uvs(scene, [m.base_color_texture for m in scene.materials])
     is_textured = uvs is not None and any(m.base_color_texture for m in scene.materials)
-    colors = parts.at_corners(scene, scene.colors) if is_textured else parts.painted(scene)
+    colors = parts.corner_colors(scene) if is_textured else parts.painted(scene)
     colors = None if colors is None else parts.as_bytes(parts.srgb(colors))
     by_face = colors is not None and parts.is_flat(colors) and _has_seams(scene, colors)
     points, triangles, corners = parts.split_vertices(scene, None if by_face else colors)
