@@ -7,10 +7,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from tapestry.files.errors import refusal
-from tapestry.samplers.mitsuba import runtime
+from tapestry.files.errors import FormatError, refusal
+from tapestry.samplers.mitsuba import graph, runtime
 from tapestry.samplers.mitsuba.integrators import WRAPPERS, usable_integrator
+from tapestry.samplers.mitsuba.old_skies import amend_skies
+from tapestry.samplers.mitsuba.old_syntax import modernised
+from tapestry.samplers.mitsuba.old_values import amend_old_bumps, amend_old_values
 from tapestry.samplers.mitsuba.references import References
+from tapestry.samplers.mitsuba.stand_ins import replace_missing
 
 _MOST_WARNINGS = 5
 _FILM_SHAPE = {"width", "height", "crop_width", "crop_height", "crop_offset_x", "crop_offset_y"}
@@ -25,24 +29,38 @@ def load_scene(
     parser, config = mitsuba.parser, mitsuba.parser.ParserConfig(variant)
     config.unused_parameters = mitsuba.LogLevel.Debug
     config.unused_properties = mitsuba.LogLevel.Warn  # older files are full of them
-    with runtime.collected_warnings() as logged, _searching(references):
+    with (
+        runtime.collected_warnings() as logged,
+        _searching(references),
+        _parsable(references) as source,
+    ):
         try:
-            state = parser.parse_file(config, str(path.absolute()), **parameters)
+            state = parser.parse_file(config, str(source), **parameters)
             if state.root.type != mitsuba.ObjectType.Scene:
                 raise refusal(path, "its outermost element must be <scene>")
             parser.transform_upgrade(config, state)
             parser.transform_resolve(config, state)
-            _amend_plugins(state, references)
-            substitution = _amend_integrator(state, config)
+            is_copy = source != path.absolute()
+            _amend_plugins(state, references.files if is_copy else references.located)
+            substitutions = [
+                *amend_skies(state),
+                *amend_old_bumps(state, references.lost),
+                *replace_missing(state, references.lost),
+                *amend_old_values(state),
+                *_amend_integrator(state),
+            ]
+            graph.mark_unread(state)
             parser.transform_merge_equivalent(config, state)
             parser.transform_merge_meshes(config, state)
             scene = parser.instantiate(config, state)
-        except (RuntimeError, UnicodeDecodeError) as error:
-            raise refusal(path, f"Mitsuba cannot load it: {_brief(error, path)}") from None
-    warnings = [_brief(message, path) for message in dict.fromkeys(logged)]
+        except FormatError:
+            raise
+        except (RuntimeError, ValueError, TypeError) as error:  # or a value of the wrong kind
+            raise refusal(path, f"Mitsuba cannot load it: {_brief(error, source)}") from None
+    warnings = [_brief(message, source) for message in dict.fromkeys(logged)]
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [f"Mitsuba has {len(warnings) - _MOST_WARNINGS} more warnings"]
-    return scene, substitution + warnings
+    return scene, substitutions + warnings
 
 
 def _brief(message: object, path: Path) -> str:
@@ -50,6 +68,17 @@ def _brief(message: object, path: Path) -> str:
     text = re.sub(r"(\b(main|wrk\d+) +)?\[[A-Za-z][\w.]*(:\d+)?\] ", "", str(message))
     text = text.replace(os.path.join(path.absolute().parent, ""), "")
     return "".join(filter(str.isprintable, " ".join(text.split())))
+
+
+@contextmanager
+def _parsable(references: References) -> Iterator[Path]:
+    """Yield the scene's file, or a copy in today's syntax."""
+    texts = references.rewritten(modernised)
+    if texts is None:
+        yield references.scene.absolute()
+        return
+    with texts.unpack() as folder:
+        yield Path(folder, references.scene.name)
 
 
 @contextmanager
@@ -66,79 +95,38 @@ def _searching(references: References) -> Iterator[None]:
         mitsuba.set_file_resolver(earlier)
 
 
-def _amend_plugins(state: Any, references: References) -> None:
+def _amend_plugins(state: Any, files: Mapping[str, Path]) -> None:
     """Name files in full. Films and samplers go unused, so none may keep a scene from loading."""
     kinds = runtime.common().ObjectType
-    for node in _nodes(state):
+    for node in graph.nodes(state):
         if node.type == kinds.Film:
-            filters = {
-                name: link
-                for name, link in _links(node).items()
-                if state.nodes[link.index()].type == kinds.ReconstructionFilter
-            }
-            _replace(node, "hdrfilm", _options(node, _FILM_SHAPE) | filters)
+            filters = graph.links(state, node, kinds.ReconstructionFilter)
+            graph.replace(node, "hdrfilm", graph.options(node, _FILM_SHAPE) | filters)
         elif node.type == kinds.Sampler:
-            _replace(node, "independent", {})
+            graph.replace(node, "independent", {})
         elif node.type == kinds.ReconstructionFilter:
-            _replace(node, "box", {})
-        elif "filename" in node.props and node.props["filename"] in references.located:
-            found = references.located[node.props["filename"]]
-            del node.props["filename"]
-            node.props["filename"] = str(found)
+            graph.replace(node, "box", {})
+        elif (name := graph.options(node).get("filename")) in files:
+            graph.change(node, filename=str(files[name]))
 
 
-def _amend_integrator(state: Any, config: Any) -> list[str]:
-    mitsuba = runtime.common()
-    kinds = mitsuba.ObjectType
-    outermost = inner = _child(state, state.root, kinds.Integrator)
+def _amend_integrator(state: Any) -> list[str]:
+    kinds = runtime.common().ObjectType
+    outermost = inner = graph.child(state, state.root, kinds.Integrator)
     while inner and inner.props.plugin_name() in WRAPPERS:
-        if not (nested := _child(state, inner, kinds.Integrator)):
+        if not (nested := graph.child(state, inner, kinds.Integrator)):
             break
         inner = nested
     description, warning = usable_integrator(
         inner.props.plugin_name() if inner else None,
-        _options(inner) if inner else {},
-        has_media=any(node.type == kinds.Medium for node in _nodes(state)),
+        graph.options(inner) if inner else {},
+        has_media=any(node.type == kinds.Medium for node in graph.nodes(state)),
     )
     if outermost is None:
-        state.root.props["added_integrator"] = mitsuba.Properties.ResolvedReference(
-            len(state.nodes)
-        )
-        added = mitsuba.parser.SceneNode()
-        added.type = kinds.Integrator
-        state.nodes.append(added)
+        added = graph.add(state, kinds.Integrator, "path", {})
+        state.root.props["added_integrator"] = added
     plugin = description.pop("type")
-    for node in _nodes(state):
+    for node in graph.nodes(state):
         if node.type == kinds.Integrator:
-            _replace(node, plugin, description)
+            graph.replace(node, plugin, description)
     return [warning] if warning else []
-
-
-def _nodes(state: Any) -> Iterator[Any]:
-    """Yield the nodes themselves, so that they can be changed."""
-    return (state.nodes[index] for index in range(len(state.nodes)))
-
-
-def _child(state: Any, node: Any, kind: Any) -> Any:
-    children = (state.nodes[link.index()] for link in _links(node).values())
-    return next((child for child in children if child.type == kind), None)
-
-
-def _links(node: Any) -> dict[str, Any]:
-    reference = runtime.common().Properties.ResolvedReference
-    return {name: value for name, value in node.props.items() if isinstance(value, reference)}
-
-
-def _options(node: Any, names: set[str] | None = None) -> dict[str, Any]:
-    return {
-        name: value
-        for name, value in node.props.items()
-        if isinstance(value, int | float | str) and (names is None or name in names)
-    }
-
-
-def _replace(node: Any, plugin: str, options: Mapping[str, Any]) -> None:
-    properties = runtime.common().Properties(plugin)
-    for name, value in options.items():
-        properties[name] = value
-    node.props = properties

@@ -7,7 +7,7 @@ So the tags that matter are scanned here, as leniently as it reads them, and the
 import html
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from tapestry.files.errors import quoted, refusal
@@ -18,6 +18,11 @@ from tapestry.samplers.file_bundle import FileBundle
 _TAG = re.compile(r"""<!--.*?-->|<(\w+)((?:\s+[\w:]+\s*=\s*(?:"[^"]*"|'[^']*'))*)""", re.DOTALL)
 _ATTRIBUTE = re.compile(r"""([\w:]+)\s*=\s*(["'])(.*?)\2""", re.DOTALL)
 _DEEPEST_INCLUDE = 15
+_CODEC = "utf-8", "surrogateescape"
+
+
+def attributes_of(text: str) -> dict[str, str]:
+    return {key: value for key, _, value in _ATTRIBUTE.findall(text)}
 
 
 class References:
@@ -27,12 +32,15 @@ class References:
         self.scene = scene
         self.files: dict[str, Path] = {}
         self.located: dict[str, Path] = {}  # by the name that a plugin is given
+        self.lost: set[str] = set()  # the names of textures that were not found
         self.search_path = [Path(os.path.abspath(scene.parent))]
         self.parameter_names: set[str] = set()  # all that the scene declares or uses
         self._root = self.search_path[0]
         self._values = dict(parameters)
         self._names: dict[Path, str] = {}
         self._movable: dict[str, bytes] = {}
+        self._spectra: dict[str, Path] = {}
+        self._plugin = ""  # the tag of the last one that began
         self._scan(scene, self._name(scene), 0)
 
     def parcel(self) -> FileBundle:
@@ -40,13 +48,23 @@ class References:
         others = {name: path for name, path in self.files.items() if name not in self._movable}
         return FileBundle(FileBundle.of(others).contents | self._movable)
 
+    def rewritten(self, rewrite: Callable[[str], str]) -> FileBundle | None:
+        """Return what the parser reads, named as in `files`; None if `rewrite` changes nothing."""
+        texts = {
+            name: rewrite(data.decode(*_CODEC)).encode(*_CODEC)
+            for name, data in self._movable.items()
+        }
+        if texts == self._movable:
+            return None
+        return FileBundle(FileBundle.of(self._spectra).contents | texts)
+
     def _scan(self, path: Path, name: str, depth: int) -> None:
         if depth > _DEEPEST_INCLUDE:
             raise refusal(path, "its includes go round in a circle")
-        text = read_bytes(path).decode("utf-8", "surrogateescape")
+        text = read_bytes(path).decode(*_CODEC)
 
         def movable(tag: re.Match[str]) -> str:
-            written = {key: value for key, _, value in _ATTRIBUTE.findall(tag[2] or "")}
+            written = attributes_of(tag[2] or "")
             given = {key: self._filled(html.unescape(value)) for key, value in written.items()}
             try:
                 changes = self._follow(tag[1], given, Path(os.path.abspath(path.parent)), depth)
@@ -58,10 +76,11 @@ class References:
             pairs = (given | changes).items()
             return f"<{tag[1]}" + "".join(f' {key}="{html.escape(value)}"' for key, value in pairs)
 
-        self._movable[name] = _TAG.sub(movable, text).encode("utf-8", "surrogateescape")
+        self._movable[name] = _TAG.sub(movable, text).encode(*_CODEC)
 
     def _follow(self, tag: str, given: dict[str, str], folder: Path, depth: int) -> dict[str, str]:
         """Take note of one tag, and return the attributes that must change for it to be moved."""
+        self._plugin = tag if "type" in given else self._plugin
         if tag == "default" and {"name", "value"} <= given.keys():
             self._values.setdefault(given["name"], given["value"])
             self.parameter_names.add(given["name"])
@@ -73,11 +92,19 @@ class References:
             found = self._find(given["filename"], [folder, *self.search_path])
             if tag == "include":
                 self._scan(found, self._name(found), depth + 1)
+            else:
+                self._spectra[self._name(found)] = found
             return {"filename": self._name(found)}
         elif tag == "string" and given.get("name") == "filename" and "value" in given:
             written = given["value"]
-            if written not in self.located:
-                self.located[written] = self._find(written, [*self.search_path, folder])
+            try:
+                if written not in self.located:
+                    self.located[written] = self._find(written, [*self.search_path, folder])
+            except FileNotFoundError:
+                if self._plugin != "texture":
+                    raise
+                self.lost.add(written)
+                return {}
             return {"value": self._name(self.located[written])}
         return {}
 
