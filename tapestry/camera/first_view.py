@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tapestry.camera.pinhole import Camera
-from tapestry.camera.scene_layout import EYE_HEIGHT, Distances, Layout, find_footholds
+from tapestry.camera.scene_layout import EYE_HEIGHT, Distances, Layout, find_footholds, find_storeys
 from tapestry.geometry.arrays import Floats
 
 STRIDE = 0.023  # metres a frame: 1.4 m/s at 60 frames a second
@@ -45,10 +45,14 @@ def find_view(
         aslant = np.cross(centre - eye, up).any()
         outside = (eye != eye.clip(*layout.core)).any() and _enclosure(eye, up, distances) < 0.5
         return eye, centre if aslant and (outside or worth == 0) else target
-    views = [_from_outside(layout, up, distances)]
+    worth, afar, centre = _from_outside(layout, up, distances)
+    # Indoors one sees a single storey, and that is no worse for there being more.
+    views = [(worth / max(find_storeys(layout, up)[1], 1), afar, centre)]
     floors = find_footholds(layout, up, distances)
     for spot in np.flatnonzero(floors.headroom > 1.15 * EYE_HEIGHT * scale)[:_CANDIDATES]:
         standing = floors.points[spot] + EYE_HEIGHT * scale * up
+        if _is_walled_in(layout, up, distances, standing):
+            continue
         worth, target = _best_heading(layout, up, scale, distances, standing)
         # Indoors beats a roof, a floor beats a landing, and a room beats the inside of a solid.
         worth *= 0.3 + _enclosure(standing, up, distances) ** 4
@@ -70,9 +74,26 @@ def _from_outside(layout: Layout, up: Floats, distances: Distances) -> tuple[flo
     centre = layout.core.mean(axis=0)
     radius = np.quantile(np.linalg.norm(layout.landmarks - centre, axis=1), 0.97)
     # From in front, a little to the right and above, as models are usually shown.
-    backward = 0.4 * up - 0.92 * headings(up, -0.5)
-    eye = centre + 1.3 * radius / _HALF_VIEW[1] * backward
+    front, away = -0.92 * headings(up, -0.5), 1.3 * radius / _HALF_VIEW[1]
+    eyes = centre + away * np.array([0.4 * up + front, 0.4 * up - front, front - 0.4 * up])
+    # Unless it is single-sided, and shows only from behind or below.
+    shown = [_share_met(layout, eye, distances) for eye in eyes]
+    eye = next(eye for eye, share in zip(eyes, shown, strict=True) if share >= 0.3 * max(shown))
     return len(_visible(layout, eye, distances)) / len(layout.landmarks), eye, centre
+
+
+def _share_met(layout: Layout, eye: Floats, distances: Distances) -> float:
+    """Return the share of rays towards landmarks that meet any surface."""
+    offsets = layout.landmarks - eye
+    ways = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+    return float(np.isfinite(distances(np.tile(eye, (len(ways), 1)), ways)).mean())
+
+
+def _is_walled_in(layout: Layout, up: Floats, distances: Distances, eye: Floats) -> bool:
+    """Inside a single-sided solid, the eye sees places from which it cannot be seen."""
+    ways = headings(up, np.arange(_HEADINGS) * math.tau / _HEADINGS)
+    out = 0.99 * np.minimum(distances(np.tile(eye, (_HEADINGS, 1)), ways), layout.size)
+    return bool((distances(eye + out[:, None] * ways, -ways) < out).mean() > 0.75)
 
 
 def _enclosure(eye: Floats, up: Floats, distances: Distances) -> float:

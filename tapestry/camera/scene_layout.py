@@ -19,6 +19,12 @@ Distances = Callable[[Floats, Floats], Floats]
 EYE_HEIGHT = 1.6  # metres
 _LEVEL = 0.995  # the cosine within which a triangle counts as level
 _UNITS = np.array([1.0, 1 / 0.0254, 100.0, 1000.0])  # metres, inches, centimetres, millimetres
+_FOOT = 1 / 0.3048
+_STOREY = 2.1, 4.0  # metres from floor to ceiling
+_FURNITURE = 0.35, 0.92  # metres from the floor to a seat, and to a sill
+_SLICES = 500  # of the core, within each of which level surfaces are one plane
+_LEVEL_SHARE = 0.1  # of all area; a building has more in its floors
+_CORE = 0.01, 0.99
 _USUAL_HEADROOM = 3.5  # metres
 LANDMARKS = 1500
 
@@ -56,15 +62,49 @@ def lay_out(scene: Scene) -> Layout:
 def gather(points: Floats, normals: Floats, areas: Floats, landmarks: Floats) -> Layout:
     reach = np.linalg.norm(landmarks - np.median(landmarks, axis=0), axis=1)
     landmarks = landmarks[reach <= 3 * np.median(reach)]  # the rest are distant scenery
-    core = np.quantile(landmarks, [0.01, 0.99], axis=0)
+    core = np.quantile(landmarks, _CORE, axis=0)
     return Layout(points, normals, np.minimum(areas, 4 * math.dist(*core) ** 2), landmarks, core)
 
 
 def find_up(layout: Layout, usual: int = 1) -> Floats:
     """Return +Y or +Z, the two that modellers use: the `usual` axis, unless evidence is against."""
     other = 3 - usual
-    is_other = _uprightness(layout, other) > _uprightness(layout, usual) + 0.1
-    return np.eye(3)[other if is_other else usual]
+    for_other, for_usual = (_uprightness(layout, a) + _storeyed(layout, a) for a in (other, usual))
+    return np.eye(3)[other if for_other > for_usual + 0.1 else usual]
+
+
+def _storeyed(layout: Layout, axis: int) -> float:
+    """Floors lie a storey apart, closer than outer walls do, and often repeat."""
+    height, storeys = find_storeys(layout, np.eye(3)[axis])
+    if not storeys:
+        return 0.0
+    width = _clear_span(layout, np.eye(3)[3 - axis])[0]
+    return float(np.clip(2 * math.log(width / height / 1.1), 0, 0.9 if storeys > 1 else 0.6))
+
+
+def find_storeys(layout: Layout, up: Floats) -> tuple[float, int]:
+    """Return the height of a storey and their number; 0 if in no unit that is a storey's height."""
+    height, count = _clear_span(layout, up)
+    metres = height / np.append(_UNITS, _FOOT)
+    return height, count if ((metres > _STOREY[0]) & (metres < _STOREY[1])).any() else 0
+
+
+def _clear_span(layout: Layout, axis: Floats) -> tuple[float, int]:
+    """Return the usual gap between large planes across an axis, and how many gaps are like it."""
+    low, high = np.quantile(layout.landmarks @ axis, _CORE)
+    level = np.flatnonzero(np.abs(layout.normals @ axis) > _LEVEL)
+    if layout.areas[level].sum() < _LEVEL_SHARE * layout.areas.sum() or low == high:
+        return max(high - low, 1e-3 * layout.size), 0
+    shares = ((layout.points[level] @ axis - low) / (high - low)).clip(0, 1)
+    areas = np.bincount(np.round(shares * _SLICES).astype(np.int64), layout.areas[level])
+    planes = np.unique([0, *np.flatnonzero(areas > 0.3 * areas.max()), _SLICES])
+    gaps = np.diff(planes) * (high - low) / _SLICES
+    gap = _median(gaps, gaps)
+    return gap, int(np.count_nonzero(np.abs(gaps - gap) < 0.15 * gap))
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _uprightness(layout: Layout, axis: int) -> float:
@@ -118,6 +158,8 @@ def find_footholds(layout: Layout, up: Floats, distances: Distances) -> Foothold
     )
     area = total[last] - total[first]
     found = area > 0.02 * layout.areas.sum()
+    if total[-1] > _LEVEL_SHARE * layout.areas.sum():  # each floor of a tower is a small share
+        found |= area > 0.5 * area.max()
     return Footholds(
         points=starts[found] - drop[found, None] * up,
         headroom=(drop + rise)[found],
@@ -130,15 +172,32 @@ def find_footholds(layout: Layout, up: Floats, distances: Distances) -> Foothold
 def find_scale(layout: Layout, up: Floats, distances: Distances) -> float:
     """Return the scene's units in a metre: whichever makes its rooms about as high as rooms are."""
     floors = find_footholds(layout, up, distances)
-    covered, weights = np.isfinite(floors.headroom), floors.width**2
-    if weights[covered].sum() > 0.05 * weights.sum():
-        heights = floors.headroom[covered]
-        height = float(np.quantile(heights, 0.5, weights=weights[covered], method="inverted_cdf"))
-    else:
-        height = max(abs(float((layout.core[1] - layout.core[0]) @ up)), 0.02 * layout.size)
+    height = max(abs(float((layout.core[1] - layout.core[0]) @ up)), 0.02 * layout.size)
+    # The inside of a slab is no room, and nor is the space under a table.
+    storey, storeys = find_storeys(layout, up)
+    is_room = floors.faces_up | (floors.headroom > 0.35 * storey)
+    is_room &= floors.headroom > (0.6 * storey if storeys else 0)
+    covered, weights = np.isfinite(floors.headroom) & is_room, floors.width**2
+    if weights[covered].sum() > 0.05 * weights[is_room].sum():
+        height = _median(floors.headroom[covered], weights[covered])
+    if _STOREY[0] < height / _FOOT < _STOREY[1] and is_room.any():
+        ground = _median(floors.points[is_room] @ up, weights[is_room])
+        if storeys > 1 or _is_furnished_in_feet(layout, up, ground):
+            return _FOOT
     misfits = np.abs(np.log(height / _UNITS / _USUAL_HEADROOM))
     unit = float(_UNITS[misfits.argmin()])
     return unit if 2 <= height / unit <= 20 else height / _USUAL_HEADROOM
+
+
+def _is_furnished_in_feet(layout: Layout, up: Floats, floor: float) -> bool:
+    """A room in feet is as high as a hall in metres, but its seats, tables and sills are not."""
+    tops = layout.normals @ up > _LEVEL
+    heights, areas = layout.points[tops] @ up - floor, layout.areas[tops]
+    in_metres, in_feet = (
+        areas[(heights > _FURNITURE[0] * unit) & (heights < _FURNITURE[1] * unit)].sum()
+        for unit in (1, _FOOT)
+    )
+    return bool(in_feet > 5 * in_metres)  # stairs have 3.3 times as much in either unit
 
 
 def _scatter(corners: Floats, weights: Floats) -> Floats:

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from raytracer import Scene, Tracer
+from raytracer import Material, Scene, Tracer
 from tapestry import Camera
 from tapestry.camera.first_view import STRIDE, find_view, make_walk
 from tapestry.camera.scene_layout import find_scale, find_up, lay_out
 from tapestry.formats import load_scene
 
-Y_TO_Z = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
+from .buildings import Y_TO_Z, blocks, building, mesh_of
 
 
-def survey(vertices, triangles):
-    scene = Scene(vertices, triangles)
+def survey(vertices, triangles, double_sided=True):
+    scene = Scene(vertices, triangles, materials=[Material(double_sided=double_sided)])
     layout, distances = lay_out(scene), Tracer(scene, "full").distances
     up = find_up(layout)
     scale = find_scale(layout, up, distances)
@@ -51,6 +51,55 @@ def test_a_solid_is_seen_whole_from_outside(shape):
     assert 0.08 < hits.mean() < 0.6
     assert not hits[[0, -1]].any()
     assert not hits[:, [0, -1]].any()
+
+
+FOOT, INCH = 1 / 0.3048, 1 / 0.0254
+BUILDINGS = {
+    "two bare storeys": ({}, 1),
+    "a bungalow": ({"storeys": 1, "tables": 3, "windows": True}, 1000),
+    "a tower": ({"storeys": 15, "width": 20, "depth": 12, "windows": True}, 100),
+    "thick slabs": ({"storeys": 3, "slab": 0.4, "rooms": 1}, INCH),
+    "storeys in feet": ({}, FOOT),
+    "furniture in feet": ({"storeys": 1, "tables": 2}, FOOT),
+}
+
+
+@pytest.mark.parametrize("turn", [np.eye(3), Y_TO_Z], ids=["y", "z"])
+@pytest.mark.parametrize("name", BUILDINGS)
+def test_a_building_far_from_the_origin_opens_upright_at_eye_height(name, turn):
+    plan, units = BUILDINGS[name]
+    camera, scale, _ = survey(*mesh_of(np.add(building(**plan), (300, 40, -700)) @ turn * units))
+    assert (scale, camera.up.tolist()) == (units, turn[1].tolist())
+    storey = 2.8 + plan.get("slab", 0.2)
+    assert (camera.eye @ camera.up / units - 40) % storey == pytest.approx(1.6)
+
+
+@pytest.mark.parametrize("winding", [1, -1])
+@pytest.mark.parametrize(("slab", "units"), [(0.1, 1), (0.3, 1), (0.15, 100), (0.2, 1000)])
+def test_a_roofless_flat_is_measured_by_its_walls_and_not_its_slab_or_tables(slab, units, winding):
+    flat = building(10, 5, storeys=1, slab=slab, roof=False, tables=6)
+    vertices, triangles = mesh_of(flat * units)
+    camera, scale, _ = survey(vertices, triangles[:, ::winding])
+    assert scale == units and camera.eye[1] > 1.59 * units
+
+
+def test_a_furnished_hall_is_not_taken_for_a_room_in_feet():
+    assert survey(*mesh_of(building(30, 20, storeys=1, height=9, tables=6)))[1] == 1
+
+
+@pytest.mark.parametrize("winding", [1, -1])
+def test_a_single_sided_sheet_is_seen_from_its_front(winding):
+    corners = np.array([(0, 1, 1), (1, 1, 1), (1, 2, 1.2), (0, 2, 1.2)])
+    triangles = np.array([(0, 1, 2), (0, 2, 3)])[:, ::winding]
+    camera, _, distances = survey(corners, triangles, double_sided=False)
+    assert np.isfinite(depths(camera, distances)).mean() > 0.05
+
+
+def test_nobody_stands_inside_a_single_sided_block():
+    houses = [[(x, 0, z), (x + 9, 4, z + 9)] for x in range(0, 48, 12) for z in range(0, 48, 12)]
+    town = blocks([*houses, [(-9, -0.2, -9), (57, 0, 57)]])
+    eye = survey(*mesh_of(town), double_sided=False)[0].eye
+    assert not ((town.min(axis=1) < eye) & (eye < town.max(axis=1))).all(axis=1).any()
 
 
 @pytest.mark.parametrize("name", ["gallery", "box"])
