@@ -1,5 +1,6 @@
 """The tracer that callers see: it checks their rays and shares them among threads."""
 
+import copy
 import itertools
 import threading
 from collections.abc import Callable
@@ -150,3 +151,11 @@ class Tracer:
 def sighter_of(tracer: Tracer) -> Sighter:
     """For Tapestry's sampler. Not public."""
     return tracer._sighter
+
+
+def in_full_quality(tracer: Tracer, samples: int) -> Tracer:
+    """Return a tracer of the same scene, without building that again. Not public."""
+    other = copy.copy(tracer)
+    other.quality, other.samples, other._seed, other._calls = "full", samples, 0, itertools.count()
+    other._shader = PathTracer(tracer._world, samples, caustic_blur=30.0)
+    return other

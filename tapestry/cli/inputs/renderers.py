@@ -1,15 +1,19 @@
 """Open the renderer that a command's SCENE and flags ask for."""
 
+from __future__ import annotations
+
 import argparse
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raytracer import Viewpoint
+from raytracer import GradientSky, Scene, Viewpoint
 from tapestry.camera.layout_from_rays import sound_out
 from tapestry.camera.pinhole import Camera, placement
 from tapestry.camera.scene_layout import Distances, Layout, find_up, lay_out
@@ -23,6 +27,9 @@ from tapestry.geometry.arrays import Floats
 from tapestry.loop.samples.provenance import Provenance
 from tapestry.samplers.protocol import Sampler
 from tapestry.samplers.renderer import Renderer
+
+if TYPE_CHECKING:
+    from raytracer import Tracer
 
 _Y, _Z = np.eye(3)[1:]
 
@@ -39,6 +46,8 @@ class Opened:
     layout: Callable[[], Layout] | None = None
     distances: Distances | None = None
     files: Mapping[str, Path] = field(default_factory=dict)
+    tracer: Tracer | None = None  # of a model, if only its own light shines on it
+    lighting: str | None = None  # why default lighting was added unasked
 
 
 def open_renderer(
@@ -46,23 +55,48 @@ def open_renderer(
 ) -> Opened:
     """`up` is the one that the user gave. What must be ended later is put on `closing`."""
     if kind == "radiance":
-        opened = _open_radiance(options, closing)
-    elif kind == "mitsuba":
-        opened = _open_mitsuba(options, closing)
-    elif kind == "custom":
-        return _open_custom(options, closing)
-    else:
-        opened = _open_model(options, up)
+        return _open_radiance(options, closing)
+    if kind == "mitsuba":
+        return _open_mitsuba(options, closing)
+    return _open_custom(options, closing) if kind == "custom" else _open_model(options, up)
+
+
+def finish_renderer(
+    kind: Kind,
+    options: argparse.Namespace,
+    opened: Opened,
+    camera: Camera,
+    is_users: bool,
+    closing: ExitStack,
+) -> Opened:
+    """Light the first view if need be, and start the workers. `is_users` says who chose it."""
+    if opened.tracer and not options.lighting:
+        opened = _lit(options, opened, opened.tracer, camera, is_users)
     # Radiance's own processes are workers enough, and share their ambient cache.
-    if options.scheduler or (options.workers and kind != "radiance"):
+    if kind != "custom" and (options.scheduler or (options.workers and kind != "radiance")):
         return replace(opened, sampler=_spread(opened.sampler, options, closing))
     return opened
 
 
+def _lit(
+    options: argparse.Namespace, opened: Opened, tracer: Tracer, camera: Camera, is_users: bool
+) -> Opened:
+    from tapestry.cli.inputs.lighting import is_dark
+
+    if not is_dark(tracer, camera):
+        return opened
+    if is_users:  # who may be measuring that very darkness
+        cause = "hardly any of the scene's light reaches this view"
+        warnings.warn(f"{cause}; --lighting default adds some", stacklevel=1)
+        return opened
+    options.lighting = "default"  # which is saved, so that any view resumes in the same light
+    relit = _traced(options, tracer.scene)
+    reason = "the scene's own leaves the view dark"
+    return replace(relit, up=opened.up, pose=opened.pose, layout=opened.layout, lighting=reason)
+
+
 def _open_model(options: argparse.Namespace, given_up: Floats | None) -> Opened:
     scene = load_scene(options.scene)
-    from tapestry.samplers.builtin import SceneSampler
-
     if options.repair:
         from tapestry.repair import close_cracks
 
@@ -76,8 +110,22 @@ def _open_model(options: argparse.Namespace, given_up: Floats | None) -> Opened:
         up = np.array(scene.up)
     else:
         up = find_up(layout(), usual=2 if suffix == ".stl" else 1)  # as 3D printers have it
+    # Default lighting comes from above.
+    opened = _traced(options, scene if scene.sky else replace(scene, up=tuple(up)))
+    return replace(opened, up=lambda: up, pose=_pose(scene.viewpoint), layout=layout)
+
+
+def _traced(options: argparse.Namespace, scene: Scene) -> Opened:
+    from raytracer.default_lighting import add_default_lighting
+    from tapestry.samplers.builtin import SceneSampler
+
+    has_light = scene.has_light
+    if options.lighting == "default":
+        scene = add_default_lighting(scene)
+    elif options.lighting == "own" and not has_light:
+        scene = replace(scene, sky=GradientSky(*np.zeros((3, 3))))  # which keeps the default off
     sampler = SceneSampler(
-        scene if scene.sky else replace(scene, up=tuple(up)),  # default lighting comes from above
+        scene,
         options.quality or options.usual.quality,
         paths=options.paths or options.usual.paths,
         seed=options.seed or 0,
@@ -85,10 +133,9 @@ def _open_model(options: argparse.Namespace, given_up: Floats | None) -> Opened:
     return Opened(
         sampler,
         label=lambda: Provenance.of(sampler),
-        up=lambda: up,
-        pose=_pose(scene.viewpoint),
-        layout=layout,
         distances=sampler.tracer.distances,
+        tracer=sampler.tracer if has_light else None,
+        lighting=None if has_light or options.lighting else "the scene has none to see by",
     )
 
 
