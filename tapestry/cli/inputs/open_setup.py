@@ -22,9 +22,10 @@ from tapestry.cli.inputs.framing import (
     picture_size,
     read_view_flags,
 )
-from tapestry.cli.inputs.renderers import Opened, open_renderer
+from tapestry.cli.inputs.guesses import tell_guesses
+from tapestry.cli.inputs.renderers import Opened, finish_renderer, open_renderer
 from tapestry.cli.inputs.scene_kinds import kind_of
-from tapestry.formats import Pose
+from tapestry.formats import Pose, builtin_scenes
 from tapestry.geometry.arrays import Floats
 from tapestry.interactive.setup import Setup
 from tapestry.loop.samples.provenance import Provenance
@@ -47,17 +48,24 @@ def open_setup(options: argparse.Namespace, first: Pose | None = None) -> Setup:
     up = asked.up if asked.up is not None or earlier is None else earlier.camera.up
     with ExitStack() as closing:
         opened = open_renderer(kind, options, up, closing)
+        guesses_up = up is None and opened.pose is None and opened.layout is not None
         up = opened.up() if up is None else up
         is_kept = options.usual.moves or options.save or options.resume
         has_place = (options.eye and options.target) or asked.pose or opened.pose
         scale = options.scale or (earlier and earlier.label.scale) or 0.0
+        found_scale = None
         if not scale and (is_kept or not has_place) and opened.layout and opened.distances:
-            scale = find_scale(opened.layout(), up, opened.distances)
-        scale = scale or 1.0
+            found_scale = find_scale(opened.layout(), up, opened.distances)
+        scale = scale or found_scale or 1.0
         if earlier:
             camera = _resumed(options, asked, earlier)
         else:
             camera = _first_camera(options, asked, opened, up, scale)
+        is_users = bool(earlier or options.eye or asked.pose)
+        opened = finish_renderer(kind, options, opened, camera, is_users, closing)
+        if kind != "model" or options.scene not in builtin_scenes():
+            guesses_view = bool(opened.layout and not (earlier or has_place))
+            tell_guesses(up if guesses_up else None, found_scale, guesses_view, opened.lighting)
         label = opened.label() if is_kept else Provenance.of(opened.sampler, digested=False)
         label = replace(label, scale=scale, flags=save_flags.flags_of(options, kind))
         return Setup(

@@ -74,6 +74,11 @@ def _add_light_options(parser: argparse.ArgumentParser, usual: Defaults) -> None
     )
     add("--paths", type=at_least(1), metavar="N", help=f"for each ray (default: {usual.paths})")
     add("--seed", type=at_least(0), metavar="N", help="of those paths (default: 0)")
+    add(
+        "--lighting",
+        choices=["own", "default"],
+        help="only a model's own light, or default lighting too (default: that, if it is dark)",
+    )
     add("--exposure", type=positive, metavar="FACTOR", help="in place of automatic exposure")
     add("--repair", action="store_true", help="first weld and stitch the cracks that leak light")
 

@@ -44,6 +44,7 @@ def flags_of(options: argparse.Namespace, kind: Kind) -> dict[str, list[str]]:
         "sampler": [options.sampler] if options.sampler else [],
         "quality": [options.quality or usual] if has_quality else [],
         "rtrace": options.rtrace,
+        **({"lighting": [options.lighting]} if options.lighting else {}),
     }
 
 
@@ -64,6 +65,8 @@ def open_to_resume(options: argparse.Namespace, kind: Kind) -> Record:
     known = {"model": ["direct", "full"], "radiance": ["direct", "low", "medium", "high", "full"]}
     if options.quality is None and quality[:1] and quality[0] in known.get(kind, []):
         options.quality = quality[0]
+    if kind == "model" and record.label.flags.get("lighting") in (["own"], ["default"]):
+        options.lighting = options.lighting or record.label.flags["lighting"][0]
     if kind == "radiance" and not options.rtrace:
         from tapestry.samplers.radiance.options import arity
 

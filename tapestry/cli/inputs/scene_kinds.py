@@ -26,6 +26,7 @@ _HONOURED = {
     "quality": ("--quality", ("model", "radiance")),
     "paths": ("--paths", ("model", "mitsuba")),
     "seed": ("--seed", ("model", "mitsuba")),
+    "lighting": ("--lighting", ("model",)),
     "repair": ("--repair", ("model",)),
     "allow_commands": ("--allow-commands", ("radiance",)),
     "variant": ("--variant", ("mitsuba",)),
