@@ -56,7 +56,7 @@ def build_materials(materials: Sequence[Material], faded: Array) -> Materials:
     )
     clear[faded] = True
     # A ray that has entered solid glass must find its way out.
-    is_solid_glass = (columns["transmission"] > 0) & ~columns["thin"]
+    shows_back = [m.double_sided or (m.transmission > 0 and not m.thin) for m in materials]
     images = build_textures(list(textures))
     # Holes must stay where the rays that gather light find them.
     add_mipmaps(images, set(columns["base_color_texture"][~clear].tolist()) - {NO_TEXTURE})
@@ -64,6 +64,6 @@ def build_materials(materials: Sequence[Material], faded: Array) -> Materials:
         **columns,
         alpha_cutoff=np.array(cutoffs),
         see_through=clear,
-        single_sided=np.array([not m.double_sided for m in materials]) & ~is_solid_glass,
+        single_sided=~np.array(shows_back),
         textures=images,
     )

@@ -13,7 +13,8 @@ from raytracer.surfaces.geometry import Geometry, corners_of
 from raytracer.vectors import Array, cross, dot, normalize, scale, subtract
 
 GAP = 4  # clearances (see `point_on`); faces this close are one, as files round their coordinates
-_CELL = 2.0**-10  # of a unit normal, and in local units of a plane's offset
+_CELL = 2.0**-10  # of a unit normal
+_FINER = 8  # is the cell of a plane's offset, in local units, or thin rods would be pairs
 _SHIFTS = (0.21, 0.71)  # of two grids: planes that one parts at a border, the other does not
 _ASLANT = (0.5377, 0.6911, 0.4831)  # in the plane of no usual face
 
@@ -42,6 +43,6 @@ def _name_planes(geometry: Geometry, shift: float, keys: Array) -> None:
             is_turned = dot(normal, _ASLANT) < 0
             x, y, z = normal = scale(normal, -1.0 if is_turned else 1.0)
             key = 0
-            for value in (x, y, z, dot(normal, a)):
+            for value in (x, y, z, _FINER * dot(normal, a)):
                 key = key * 1_000_003 + math.floor(value / _CELL + shift)
             keys[triangle] = 2 * key + is_turned
