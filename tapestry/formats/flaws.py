@@ -24,7 +24,7 @@ def tolerate(flaw: FormatError, remedy: str) -> None:
     warnings.warn(f"{flaw}; {remedy}", FormatWarning, stacklevel=2)
 
 
-def left_out(count: int, thing: str = "face") -> str:
+def left_out(count: int | np.integer[Any], thing: str = "face") -> str:
     return f"1 {thing} is left out" if count == 1 else f"{count:,} {thing}s are left out"
 
 

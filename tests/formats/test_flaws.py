@@ -172,6 +172,11 @@ def add_primitive(model, **attributes):
 GLTF_FLAWS = {
     "node 1: its transform is NaN": lambda g: g.add_node(mesh=0, scale=[np.nan] * 3),
     "4 corners do not": lambda g: add_primitive(g, POSITION=g.accessor(np.ones((4, 3), "f"))),
+    "base_color must be finite": lambda g: g.set_material(
+        pbrMetallicRoughness={"baseColorFactor": [np.nan] * 4}
+    ),
+    "there are 0 textures": lambda g: g.set_material(emissiveTexture={"index": 3}),
+    "there are 0 materials": lambda g: g.primitive.update(material=0),
     "run past": lambda g: add_primitive(g, POSITION=g.accessor(np.ones((3, 3), "f"), count=6)),
 }
 

@@ -1,5 +1,6 @@
 import base64
 import io
+import json
 import math
 
 import numpy as np
@@ -270,6 +271,11 @@ def test_quantized_positions_far_from_the_origin(load):
     gltf.node |= {"translation": [6e6, 0, 0], "scale": [1e-6] * 3}
     gltf.root["extensionsRequired"] = ["KHR_mesh_quantization"]
     assert np.allclose(load(gltf).vertices - (6e6, 0, 0), TRIANGLE / 1000, atol=1e-9)
+
+
+def test_whole_numbers_may_have_a_decimal_point(write):
+    text = json.dumps(json.loads(Gltf().text(), parse_int=float))
+    assert np.array_equal(corners(load_scene(write("a.gltf", text))), [TRIANGLE])
 
 
 def test_gltf_1(write):

@@ -124,8 +124,11 @@ def test_names_stay_text_in_messages(write, name):
     gltf.set_material(name=name, emissiveTexture={"index": 0}, emissiveFactor=[1, 1, 1])
     gltf.root["materials"][0]["extensions"] = {"KHR_materials_ior": {"ior": name}}
     path = write("\x1b[2J.glb" if os.name == "posix" else "a.glb", gltf.binary())
-    with warnings.catch_warnings(record=True) as caught, pytest.raises(FormatError) as refused:
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         load_scene(path)
+    gltf.node["mesh"] = name
+    with pytest.warns(FormatWarning), pytest.raises(FormatError) as refused:
+        load_scene(write(path.name, gltf.binary()))
     messages = [str(refused.value), *(str(warning.message) for warning in caught)]
-    assert [message.isprintable() for message in messages] == [True] * 3
+    assert [message.isprintable() for message in messages] == [True] * 4

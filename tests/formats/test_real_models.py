@@ -37,7 +37,7 @@ REFUSED = {
     "a face uses vertex": "AllIndicesOutOfRange",
     "not on this disk": "MissingBin",
     "its own ancestor": "RecursiveNodes",
-    "wrong kind|none is number": "sceneWrongType badArray badExtension badObject badUint",
+    "wrong kind|none is number": "sceneWrongType badArray",
 }
 CUBE = 6, [(-0.5, -0.5, -0.5), (0.5, 0.5, 0.5)]
 TWO_CUBES = 48, [(-3.5, -1, -1), (1, 1, 3.5)]
@@ -50,7 +50,10 @@ KNOWN = {
     # Two of the four cubes lack a corner, and are left out.
     "glTF/IncorrectVertexArrays/Cube_v1.gltf": TWO_CUBES,
     "glTF2/IncorrectVertexArrays/Cube.gltf": TWO_CUBES,
+    "glTF2/wrongTypes/badExtension.gltf": CUBE,
     "glTF2/wrongTypes/badNumber.gltf": CUBE,
+    "glTF2/wrongTypes/badObject.gltf": CUBE,
+    "glTF2/wrongTypes/badUint.gltf": CUBE,
     "glTF2/wrongTypes/badString.gltf": CUBE,
     "glTF2/issue_3269/texcoord_crash.gltf": (8, [(-1.2, -1.2, -0.05259), (1.2, 1.2, 0)]),
     "glTF2/simple_skin/simple_skin.gltf": (2, [(-0.5, 0, 0), (0.5, 2, 0)]),  # it ignores skins

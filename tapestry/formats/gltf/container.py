@@ -32,7 +32,7 @@ def read_container(path: Path) -> tuple[Json, memoryview | None]:
     text, embedded = _split_glb(path, memoryview(data)) if data[:4] == b"glTF" else (data, None)
     try:
         # Not strict, since exporters leave tabs and line breaks in names.
-        root = json.loads(decode(bytes(text)), strict=False)
+        root = json.loads(decode(bytes(text)), strict=False, parse_float=_number)
     except json.JSONDecodeError as error:
         cause = f"neither GLB nor whole, valid JSON ({error.msg})"
         raise refusal(path, cause, error.lineno) from None
@@ -65,3 +65,9 @@ def _split_glb(path: Path, data: memoryview) -> tuple[memoryview, memoryview | N
     if b"JSON" not in chunks:
         raise refusal(path, "the file has no JSON chunk")
     return chunks[b"JSON"], chunks.get(b"BIN\0")
+
+
+def _number(text: str) -> float:
+    """The standard lets an index or a count be written as 1.0 or 1e3."""
+    value = float(text)
+    return int(value) if value.is_integer() and text[0] != "-" and value < 2**53 else value

@@ -1,6 +1,7 @@
 """glTF materials and their textures."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from raytracer.scene import MAX_NORMAL_SCALE, Material, Texture, Wrap
 from tapestry.files.errors import FormatError, warn
+from tapestry.formats.flaws import tolerate
 from tapestry.formats.gltf.container import Json, data_of, extension
-from tapestry.formats.gltf.document import Document
+from tapestry.formats.gltf.document import Damage, Document
 from tapestry.formats.gltf.extensions import OTHER_IMAGES
 from tapestry.formats.polygons import plain_material
 from tapestry.formats.textures import Pixels, Source, load_textures, named_source
@@ -31,11 +33,12 @@ class Materials:
         self._document = document
         self._slots: dict[tuple[int | None, bool], tuple[int, int]] = {}
         self._opaque_images: dict[int, Pixels] = {}
+        self._with_alpha: set[int] = set()
         sources = {}
         for index in dict.fromkeys(one["material"] for one in primitives if "material" in one):
-            material = document.item("materials", index)
-            with document.reading(f"material {index}"):
-                for reference in _references(material).values():
+            # Damage is reported when the material is converted.
+            with suppress(Damage), document.reading(f"material {index}"):
+                for reference in _references(document.item("materials", index)).values():
                     image = _image_of(document.item("textures", reference["index"]))
                     if image is not None and image not in sources:
                         sources[image] = _source(document, image)
@@ -46,25 +49,29 @@ class Materials:
         index, has_colors = primitive.get("material"), "COLOR_0" in primitive["attributes"]
         key = index, has_colors and index is None
         if key not in self._slots:
-            if index is None:
-                # The standard's default is a rough metal, which no author of a bare mesh means.
-                material, uv_set = replace(plain_material(has_colors), double_sided=False), 0
-            else:
-                with self._document.reading(f"material {index}"):
-                    material, uv_set = self._convert(self._document.item("materials", index), index)
+            # The standard's default is a rough metal, which no author of a bare mesh means.
+            material = replace(plain_material(has_colors), double_sided=index is not None)
+            uv_set = 0
+            if index is not None:
+                try:
+                    with self._document.reading(f"material {index}"):
+                        source = self._document.item("materials", index)
+                        material, uv_set = self._convert(source, index)
+                except Damage as flaw:
+                    tolerate(flaw, "a plain material stands in")
             self._slots[key] = len(self.used), uv_set
             self.used.append(material)
         return self._slots[key]
 
     def is_opaque(self, primitive: Json) -> bool:
-        if "material" not in primitive:
-            return True
-        source = self._document.item("materials", primitive["material"])
-        return bool(source.get("alphaMode", "OPAQUE") == "OPAQUE")
+        """Ask `slot` first."""
+        return primitive.get("material") not in self._with_alpha
 
     def _convert(self, source: Json, index: int) -> tuple[Material, int]:
         surface = _surface(source)
         mode = source.get("alphaMode", "OPAQUE")
+        if mode != "OPAQUE":
+            self._with_alpha.add(index)
         *color, alpha = _share(surface.get("baseColorFactor", [1, 1, 1, 1]))
         strength = extension(source, "KHR_materials_emissive_strength").get("emissiveStrength", 1)
         unlit = "KHR_materials_unlit" in source.get("extensions", {})

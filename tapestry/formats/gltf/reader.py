@@ -1,7 +1,6 @@
 """Gather the meshes, lights and first camera of a glTF scene into one `Scene`."""
 
 from collections import defaultdict
-from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,6 +53,7 @@ def read_gltf(path: Path) -> Scene:
             [part.triangles + offset for part, offset in zip(parts, offsets, strict=False)]
         )
         vertices = np.concatenate([part.vertices for part in parts])
+        slots = np.repeat(np.array([part.material for part in parts], "i4"), sizes)
         kept = _usable(path, vertices, triangles)
         return Scene(
             vertices=finite(vertices, np.float64),
@@ -62,9 +62,7 @@ def read_gltf(path: Path) -> Scene:
             uvs=_joined([part.uvs for part in parts], offsets, 0),
             colors=_joined([part.colors for part in parts], offsets, 1),
             materials=materials.used,
-            material_indices=np.repeat(np.array([part.material for part in parts], "i4"), sizes)[
-                kept
-            ],
+            material_indices=slots[kept],
             lights=lights_of(document, {index: worlds[index] for index in visible}),
             viewpoint=first_viewpoint(document, worlds),
         )
@@ -72,10 +70,9 @@ def read_gltf(path: Path) -> Scene:
 
 def _placed(document: Document, worlds: dict[int, Floats], visible: list[int]) -> list[int]:
     """Leave out the nodes that are nowhere."""
-    is_placed = np.isfinite([worlds[index] for index in visible]).reshape(-1, 16).all(axis=1)
-    placed = list(compress(visible, is_placed))
+    placed = [index for index in visible if np.isfinite(worlds[index]).all()]
     if len(placed) < len(visible):
-        cause = f"node {visible[is_placed.argmin()]}: its transform is NaN or infinite"
+        cause = f"node {min(set(visible) - set(placed))}: its transform is NaN or infinite"
         if not any("mesh" in document.item("nodes", index) for index in placed):
             raise refusal(document.path, cause)
         tolerate(refusal(document.path, cause), left_out(len(visible) - len(placed), "node"))
