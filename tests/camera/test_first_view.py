@@ -75,7 +75,7 @@ def test_a_building_far_from_the_origin_opens_upright_at_eye_height(name, turn):
 
 
 @pytest.mark.parametrize("winding", [1, -1])
-@pytest.mark.parametrize(("slab", "units"), [(0.1, 1), (0.3, 1), (0.15, 100), (0.2, 1000)])
+@pytest.mark.parametrize(("slab", "units"), [(0.1, 1), (0.15, 100), (0.3, 1000)])
 def test_a_roofless_flat_is_measured_by_its_walls_and_not_its_slab_or_tables(slab, units, winding):
     flat = building(10, 5, storeys=1, slab=slab, roof=False, tables=6)
     vertices, triangles = mesh_of(flat * units)

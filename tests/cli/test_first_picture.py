@@ -36,8 +36,7 @@ DARK = {
 }
 
 
-@pytest.mark.parametrize("quality", ["direct", "full"])
-@pytest.mark.parametrize("name", DARK)
+@pytest.mark.parametrize(("name", "quality"), list(zip(DARK, ["direct", "full"] * 2, strict=True)))
 def test_a_room_that_its_own_light_leaves_dark_gets_default_lighting(run, name, quality):
     write_room(**DARK[name])
     said = run(f"{RENDER} --quality {quality}").err

@@ -9,7 +9,7 @@ from tapestry.camera.pinhole import Camera
 
 _SIDE, _PATHS = 16, 32  # which find a sky that one path in a thousand reaches
 _LEAST_LIT = 0.03  # of the surfaces in view
-# Emitters are given as multiples of white. A lamp of 20 cm² gives a room this much.
+# Emitters are given as multiples of white, of which 20 cm² light a room about this much.
 _GLIMMER = 2e-4
 
 

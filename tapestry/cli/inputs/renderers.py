@@ -46,7 +46,7 @@ class Opened:
     layout: Callable[[], Layout] | None = None
     distances: Distances | None = None
     files: Mapping[str, Path] = field(default_factory=dict)
-    tracer: Tracer | None = None  # of a model, if only its own light shines on it
+    tracer: Tracer | None = None  # of a model that has light of its own
     lighting: str | None = None  # why default lighting was added unasked
 
 

@@ -106,7 +106,7 @@ def _amend_plugins(state: Any, files: Mapping[str, Path]) -> None:
             graph.replace(node, "independent", {})
         elif node.type == kinds.ReconstructionFilter:
             graph.replace(node, "box", {})
-        elif (name := graph.options(node).get("filename")) in files:
+        elif (name := graph.options(node).get("filename", "")) in files:
             graph.change(node, filename=str(files[name]))
 
 
