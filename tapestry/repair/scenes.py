@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from raytracer.scene import Scene
-from tapestry.repair.stitch.junctions import stitched
+from tapestry.repair.stitch.junctions import sealed
 from tapestry.repair.stitch.soup import Soup
 from tapestry.repair.stitch.welding import welded
 
@@ -14,8 +14,7 @@ def close_cracks(scene: Scene, tolerance: float | None = None) -> Scene:
     """Weld and stitch a scene. Nothing is filled or flipped: windows and lamps stay as made."""
     if not isinstance(scene, Scene):
         raise ValueError(f"scene must be a Scene, not {type(scene).__name__}")
-    soup = stitched(*welded(Soup.checked(scene.vertices, scene.triangles, None), tolerance))[0]
-    soup = soup.triangulated()
+    soup = sealed(*welded(Soup.checked(scene.vertices, scene.triangles, None), tolerance))[0]
     if soup.face_count == 0:
         raise ValueError("every triangle of the scene collapses when it is welded")
 

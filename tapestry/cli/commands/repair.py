@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--fill-holes",
         choices=["auto", "all", "none"],
         default="auto",
-        help="auto, the default, fills those that are small beside their part",
+        help="auto, the default, fills small holes and missing triangles",
     )
     add(
         "--tolerance",

@@ -1,4 +1,4 @@
-"""Find the borders of sheets as simple loops, and tell small holes from rims and windows."""
+"""Find the borders of sheets as simple loops, and measure them."""
 
 from dataclasses import dataclass
 
@@ -10,11 +10,6 @@ from tapestry.repair.stitch.graphs import components
 from tapestry.repair.stitch.sheets import NO_TWIN, Sheets, fans, following
 from tapestry.repair.stitch.soup import Soup, doubled_areas, lengths, units
 
-# The largest hole that `auto` fills, as the diagonal of its box over that of its part's. The
-# bunny's reach 0.18, and the rim of a sheet is near 1.
-SMALL_HOLE = 1 / 4
-SMALL_OPENING = 1 / 16  # likewise for one that looks built, as a window does
-_SQUARE = 1e-3  # radians from flat or from a right angle; scans are far rougher
 _MOST_FANS = 16  # at one point, for all pairs of them to be compared
 
 
@@ -47,6 +42,34 @@ class Loops:
     def chosen(self, loops: Bools) -> "Loops":
         sizes = np.diff(self.starts)
         return Loops(self.rim[np.repeat(loops, sizes)], np.append(0, np.cumsum(sizes[loops])))
+
+
+@dataclass(frozen=True)
+class Shapes:
+    points: Floats  # per position in the rim: the head of its half-edge
+    beside: Floats  # per position: the unit normal of its face
+    middles: Floats  # per loop, like the rest
+    axes: Floats  # the unit normal of its patch
+    areas: Floats  # as seen along that
+    sizes: Floats  # the diagonal of its box
+    warps: Floats  # how far it leaves the plane through its first point
+
+
+def measured(soup: Soup, loops: Loops) -> Shapes:
+    loop, firsts = loops.loop_of_edges(), loops.starts[:-1]
+    points = soup.points[soup.places[following(loops.rim)]]
+    offsets = points - points[firsts[loop]]
+    normals = np.add.reduceat(np.cross(offsets, offsets[loops.onward()]), firsts)
+    axes = units(normals)
+    return Shapes(
+        points=points,
+        beside=units(doubled_areas(soup.points, soup.places.reshape(-1, 3)[loops.rim // 3])),
+        middles=np.add.reduceat(points, firsts) / np.diff(loops.starts)[:, None],
+        axes=axes,
+        areas=lengths(normals) / 2,
+        sizes=diagonals(points, loop, len(loops)),
+        warps=np.maximum.reduceat(np.abs(np.einsum("ij,ij->i", offsets, axes[loop])), firsts),
+    )
 
 
 def find_loops(sheets: Sheets) -> Loops:
@@ -130,35 +153,22 @@ def _walk(
     return loops
 
 
-def parts_across(sheets: Sheets, loops: Loops) -> Ints:
-    """The part of each triangle, once patches have joined those around each loop."""
+def parts_across(sheets: Sheets, loops: Loops, outers: Ints) -> Ints:
+    """The part of each triangle, once patches have joined those around each loop and its outer."""
     around = sheets.parts[loops.rim // 3]
-    return components(len(sheets.parts), around, around[loops.onward()])[sheets.parts]
+    leaders = around[loops.starts[outers[loops.loop_of_edges()]]]
+    return components(len(sheets.parts), around, leaders)[sheets.parts]
 
 
-def are_small(sheets: Sheets, loops: Loops) -> Bools:
-    """The rule of `auto`. It measures boxes, which filling other holes does not change."""
-    soup, loop, parts = sheets.soup, loops.loop_of_edges(), parts_across(sheets, loops)
-    points = soup.points[soup.places[following(loops.rim)]]
-    sizes = _diagonals(points, loop, len(loops))
-    part_sizes = _diagonals(
-        soup.points.take(soup.places, axis=0), np.repeat(parts, 3), soup.face_count
-    )
-    shares = sizes / part_sizes[parts[loops.rim[loops.starts[:-1]] // 3]].clip(1e-300)
-
-    offsets = points - points[loops.starts[loop]]
-    axis = units(np.add.reduceat(np.cross(offsets, offsets[loops.onward()]), loops.starts[:-1]))
-    is_warped = np.abs(np.einsum("ij,ij->i", offsets, axis[loop])) > _SQUARE * sizes[loop]
-    beside = units(doubled_areas(soup.points, soup.places.reshape(-1, 3)[loops.rim // 3]))
-    cosine = np.abs(np.einsum("ij,ij->i", beside, axis[loop]))
-    is_slanted = np.minimum(cosine, lengths(np.cross(beside, axis[loop]))) > _SQUARE
-    looks_built = ~loops.having(is_warped | is_slanted) & (np.diff(loops.starts) > 3)
-    return shares <= np.where(looks_built, SMALL_OPENING, SMALL_HOLE)
+def diagonals(points: Floats, group: Ints, groups: int) -> Floats:
+    low, high = np.full((groups, 3), np.inf), np.full((groups, 3), -np.inf)
+    _grow_boxes(points, group, low, high)
+    return lengths(high - low)
 
 
-def _diagonals(points: Floats, group: Ints, groups: int) -> Floats:
-    low, high = np.full((3, groups), np.inf), np.full((3, groups), -np.inf)
-    for axis in range(3):
-        np.minimum.at(low[axis], group, points[:, axis])
-        np.maximum.at(high[axis], group, points[:, axis])
-    return lengths((high - low).T)
+@kernel
+def _grow_boxes(points: Floats, group: Ints, low: Floats, high: Floats) -> None:
+    for point in range(len(points)):
+        for axis in range(3):
+            low[group[point], axis] = min(low[group[point], axis], points[point, axis])
+            high[group[point], axis] = max(high[group[point], axis], points[point, axis])

@@ -6,11 +6,12 @@ from typing import Literal, get_args
 import numpy as np
 
 from tapestry.geometry.arrays import Ints
-from tapestry.repair.holes.borders import Loops, are_small, find_loops, parts_across
-from tapestry.repair.holes.patches import make_patches, patch_twins
-from tapestry.repair.stitch.graphs import same_edge
-from tapestry.repair.stitch.sheets import NO_TWIN, Sheets, following
-from tapestry.repair.stitch.soup import NO_VERTEX, Soup, marked
+from tapestry.repair.holes.borders import Loops, find_loops, measured, parts_across
+from tapestry.repair.holes.choice import are_damage
+from tapestry.repair.holes.patches import make_patches
+from tapestry.repair.holes.rings import outer_loops
+from tapestry.repair.stitch.graphs import first_alike, paired, same_edge
+from tapestry.repair.stitch.sheets import NO_TWIN, Sheets, at_heads, following
 
 Filling = Literal["auto", "all", "none"]
 
@@ -24,34 +25,35 @@ def checked_filling(filling: Filling, name: str) -> Filling:
 def filled(sheets: Sheets, filling: Filling) -> tuple[Sheets, int, int]:
     """Return the sheets with their patches last, and the numbers of loops closed and left open."""
     loops = find_loops(sheets)
-    if not len(loops):
-        return sheets, 0, 0
     is_border = loops.having(sheets.is_lone[loops.rim])
+    if not len(loops) or filling == "none":
+        return sheets, 0, int(is_border.sum())
+    shapes = measured(sheets.soup, loops)
+    outers = outer_loops(sheets, loops, shapes)
     if filling == "all":
         is_open = sheets.in_part_with(sheets.twins == NO_TWIN)  # a Klein bottle is not
-        chosen = is_open[loops.rim[loops.starts[:-1]] // 3]
-    elif filling == "auto":
-        chosen = are_small(sheets, loops) & ~loops.having(~sheets.is_lone[loops.rim])
+        chosen = is_open[loops.rim[loops.starts[:-1]] // 3][outers]
     else:
-        chosen = np.zeros(len(loops), bool)
+        chosen = are_damage(sheets, loops, shapes, outers)
     if chosen.any():
-        sheets = _patched(sheets, loops.chosen(chosen))
+        sheets = _patched(sheets, loops.chosen(chosen), (np.cumsum(chosen) - 1)[outers[chosen]])
     return sheets, int(chosen.sum()), int((is_border & ~chosen).sum())
 
 
-def _patched(sheets: Sheets, loops: Loops) -> Sheets:
+def _patched(sheets: Sheets, loops: Loops, outers: Ints) -> Sheets:
     soup, old = sheets.soup, len(sheets.twins)
-    triangles, loop = make_patches(soup, loops)
-    tails = triangles.ravel()
-    mates, is_rim = patch_twins(triangles, loops)
-    twins = np.concatenate([sheets.twins, np.where(is_rim, loops.rim[tails], old + mates)])
-    twins[loops.rim[tails[is_rim]]] = old + np.flatnonzero(is_rim)
-    slits = loops.starts[:-1][np.diff(loops.starts) == 2]  # these need no patch, only a seam
-    a, b = loops.rim[slits], loops.rim[slits + 1]
-    twins[a], twins[b] = b, a
+    triangles, outers = make_patches(soup, loops, outers)
+    patch, tails = outers[loops.loop_of_edges()], triangles.ravel()
+    # The loops of one patch may touch, so its edges are matched by place. A loop of two edges has
+    # no triangle, and they become twins of each other.
+    names, own = first_alike(patch, soup.places[following(loops.rim)]), np.arange(len(patch))
+    ends = np.append(loops.onward(), tails), np.append(own, at_heads(tails))
+    edges = np.append(loops.rim, old + np.arange(len(tails)))
+    twins = np.append(sheets.twins, tails)
+    twins[edges] = edges[paired(same_edge(names[ends[0]], names[ends[1]]))]
 
     # A whole patch takes after one neighbour, so that it has one material.
-    neighbours = loops.rim[loops.starts[loop]] // 3
+    neighbours = loops.rim[loops.starts[patch[triangles[:, 0]]]] // 3
     corners = following(loops.rim)[tails]
     soup = replace(
         soup,
@@ -61,49 +63,8 @@ def _patched(sheets: Sheets, loops: Loops) -> Sheets:
         starts=np.arange(0, len(twins) + 1, 3),
         sources=np.append(soup.sources, soup.sources[neighbours]),
         is_flipped=np.append(soup.is_flipped, soup.is_flipped[neighbours]),
-        is_patch=np.append(soup.is_patch, np.ones(len(loop), bool)),
+        is_patch=np.append(soup.is_patch, np.ones(len(triangles), bool)),
     )
-    is_lone = np.append(sheets.is_lone & (twins[:old] == NO_TWIN), np.zeros(len(tails), bool))
-    parts = parts_across(sheets, loops)
-    return Sheets(soup, twins, is_lone, np.append(parts, parts[neighbours]))
-
-
-def without_doubled_edges(sheets: Sheets, soup: Soup, cut_all: bool) -> Soup:
-    """Put a vertex into each edge that would otherwise have the same ends as another.
-
-    That is a patch's diagonal that could not avoid an edge or, after `cut_all`, an edge that
-    was cut from another which still has both its vertices. `soup` has the final vertices.
-    """
-    own, twins = np.arange(len(sheets.twins)), sheets.twins
-    if not cut_all:
-        own = own[_near_patches(soup)]
-    edges = own[(twins[own] > own) | (twins[own] == NO_TWIN)]
-    heads = following(edges)
-    rank = np.arange(len(edges))
-    by_place = same_edge(soup.places[edges], soup.places[heads])
-    is_doubled = soup.is_patch[edges // 3] & (by_place != rank)
-    if cut_all:
-        is_doubled |= same_edge(soup.vertices[edges], soup.vertices[heads]) != rank
-    doubled = np.flatnonzero(is_doubled & (twins[edges] != NO_TWIN))
-    if not len(doubled):
-        return soup
-
-    # Several copies of one edge are split at different points, which no weld will join.
-    doubled = doubled[np.argsort(by_place[doubled], kind="stable")]
-    copy = np.arange(len(doubled)) - np.searchsorted(by_place[doubled], by_place[doubled])
-    shares = 0.25 + 0.5 * ((0.5 + copy * 0.618) % 1)
-    ends = np.sort([soup.places[edges[doubled]], soup.places[heads[doubled]]], axis=0)
-    low, high = soup.points[ends]
-    added = len(soup.points) + np.arange(len(doubled))
-    soup = replace(soup, points=np.vstack([soup.points, low + shares[:, None] * (high - low)]))
-    halves = np.concatenate([edges[doubled], twins[edges[doubled]]])
-    order = np.argsort(halves)
-    soup = soup.split(halves[order], np.tile(added, 2)[order])
-    vertices = np.where(soup.vertices == NO_VERTEX, soup.places, soup.vertices)
-    return replace(soup, vertices=vertices).triangulated()
-
-
-def _near_patches(soup: Soup) -> Ints:
-    """The half-edges that start at a place on a patch."""
-    on_patch = marked(len(soup.points), soup.places.reshape(-1, 3)[soup.is_patch])
-    return np.flatnonzero(on_patch[soup.places])
+    crowds = np.append(sheets.crowds, np.zeros(len(tails), np.int64))
+    parts = parts_across(sheets, loops, outers)
+    return Sheets(soup, twins, crowds, np.append(parts, parts[neighbours]))

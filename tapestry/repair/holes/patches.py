@@ -3,19 +3,21 @@
 I. Romanick, "Generating Shadow Volume Geometry", VGP353, 2008, walks the ring and cuts off one
 corner after another. We let the ear cutter choose the corners, twice: as seen from the side that
 the loop faces, with Delaunay flips, and in space. The patch that is smaller and less folded wins.
+Loops that lie in one another get one patch, which is their polygon's.
 """
 
 import numpy as np
 
 from raytracer.compiled import kernel
 from raytracer.vectors import add, cross, row, store, subtract
-from tapestry.geometry.arrays import Bools, Floats, Ints
+from tapestry.geometry.arrays import Floats, Ints
 from tapestry.geometry.boxtree import build_tree, set_mark
 from tapestry.geometry.halfedges import BORDER, Triangulation, apex
 from tapestry.geometry.spatial_ears import SpatialRing, cut_spatial_ears, direction
+from tapestry.repair.faces.polygons import triangulate_polygon
 from tapestry.repair.faces.triangulation import triangulate_faces
 from tapestry.repair.holes.borders import Loops
-from tapestry.repair.stitch.graphs import same_edge
+from tapestry.repair.stitch.graphs import first_alike, group_sizes, members, paired, same_edge
 from tapestry.repair.stitch.sheets import at_heads, following
 from tapestry.repair.stitch.soup import Soup, doubled_areas, lengths, marked, units
 
@@ -25,8 +27,39 @@ _DOUBLING_COST = 1.05  # a doubled edge can be mended with one more vertex; a fo
 _RIM_FOLD_COST = 0.1  # the back of a sheet has to fold all round its rim
 
 
-def make_patches(soup: Soup, loops: Loops) -> tuple[Ints, Ints]:
-    """Return triangles as positions in `loops.rim`, and the loop of each."""
+def make_patches(soup: Soup, loops: Loops, outers: Ints) -> tuple[Ints, Ints]:
+    """Return triangles as positions in `loops.rim`, and for each loop the one whose patch it has.
+
+    That is its outer loop, unless the two do not bound a valid polygon.
+    """
+    places, loop, outers = soup.places[following(loops.rim)], loops.loop_of_edges(), outers.copy()
+    is_disc, patches, loops_of = np.ones(len(loops), bool), [], members(outers)
+    for outer in np.flatnonzero(np.bincount(outers) > 1):
+        ring = loops_of(outer)
+        ring = ring[np.argsort(ring != outer, kind="stable")]
+        outlines = [np.arange(loops.starts[one], loops.starts[one + 1]) for one in ring]
+        triangles = _between(soup.points, [places[outline] for outline in outlines])
+        if triangles is None:
+            outers[ring] = ring
+        else:
+            is_disc[ring] = False
+            patches.append(np.concatenate(outlines)[triangles])
+    if is_disc.any():
+        patches.append(np.flatnonzero(is_disc[loop])[_discs(soup, loops.chosen(is_disc))])
+    return np.vstack(patches), outers
+
+
+def _between(points: Floats, outlines: list[Ints]) -> Ints | None:
+    """Triangulate a face with holes, if that gives each edge of its outlines one triangle."""
+    places = np.concatenate(outlines)
+    triangles = triangulate_polygon([points[outline] for outline in outlines])
+    tails = np.concatenate([places[triangles].ravel(), *(np.roll(one, -1) for one in outlines)])
+    heads = np.append(at_heads(places[triangles]), places)
+    is_once = group_sizes(first_alike(tails, heads)) == 1
+    return triangles if (is_once & (group_sizes(same_edge(tails, heads)) == 2)).all() else None
+
+
+def _discs(soup: Soup, loops: Loops) -> Ints:
     places = soup.places[following(loops.rim)]
     beside = units(doubled_areas(soup.points, soup.places.reshape(-1, 3)[loops.rim // 3]))
     taken = _edges_among(soup, places)
@@ -40,7 +73,7 @@ def make_patches(soup: Soup, loops: Loops) -> tuple[Ints, Ints]:
 
     def cost(triangles: Ints) -> Floats:
         tails, heads = triangles.ravel(), at_heads(triangles)
-        mates, is_rim = patch_twins(triangles, loops)
+        mates, is_rim = paired(same_edge(tails, heads)), loops.onward()[tails] == heads
         doubled = doubled_areas(soup.points, places[triangles])
         areas, normals = lengths(doubled), np.repeat(units(doubled), 3, axis=0)
         across = np.where(is_rim[:, None], beside[tails], normals[mates])
@@ -55,16 +88,7 @@ def make_patches(soup: Soup, loops: Loops) -> tuple[Ints, Ints]:
         return np.where(doubles, _DOUBLING_COST * total, total)
 
     is_better = cost(spatial) < _PLANAR_FAVOUR * cost(planar)
-    return np.where(is_better[loop, None], spatial, planar), loop
-
-
-def patch_twins(triangles: Ints, loops: Loops) -> tuple[Ints, Bools]:
-    """Return each half-edge's twin within the patches, and which ones lie on the rim instead."""
-    tails, heads = triangles.ravel(), at_heads(triangles)
-    mates = same_edge(tails, heads)
-    seconds = np.flatnonzero(mates != np.arange(len(mates)))
-    mates[mates[seconds]] = seconds
-    return mates, loops.onward()[tails] == heads
+    return np.where(is_better[loop, None], spatial, planar)
 
 
 def _keys(a: Ints, b: Ints, count: int) -> Ints:

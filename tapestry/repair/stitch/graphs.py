@@ -1,5 +1,7 @@
 """Two linear-time passes that all the connectivity of a model is made from."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from raytracer.compiled import inline, kernel
@@ -20,8 +22,28 @@ def same_edge(tails: Ints, heads: Ints) -> Ints:
     return first_alike(np.minimum(tails, heads), np.maximum(tails, heads))
 
 
+def same_triangle(rows: Ints) -> Ints:
+    """For each triangle (t, 3), the first that has the same corners in the same winding."""
+    a, b, c = np.take_along_axis(rows, (rows.argmin(axis=1)[:, None] + np.arange(3)) % 3, 1).T
+    return first_alike(first_alike(a, b), c)
+
+
 def group_sizes(first: Ints) -> Ints:
     return np.bincount(first, minlength=len(first))[first]
+
+
+def paired(first: Ints) -> Ints:
+    """Turn the first of each group of two into the other one."""
+    mates, seconds = first.copy(), np.flatnonzero(first != np.arange(len(first)))
+    mates[first[seconds]] = seconds
+    return mates
+
+
+def members(labels: Ints) -> Callable[[int | np.integer], Ints]:
+    """A function that lists, in order, the positions that have a label."""
+    order = np.argsort(labels, kind="stable")
+    ascending = labels[order]
+    return lambda label: order[ascending.searchsorted(label) : ascending.searchsorted(label + 1)]
 
 
 @kernel

@@ -3,13 +3,16 @@
 Two faces alone at an edge are twins. Where more meet, twins are, in this order: the two that the
 model itself connects, the two that lie in one sheet anyway, and the two with solid between them.
 So shells that touch stay apart. A half-edge that is left over has no twin.
+
+Two faces that lie on each other and face the same way are no twins, though alone at an edge. They
+belong to parts that overlap, and winding them to agree would turn one of those inside out.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tapestry.geometry.arrays import Bools, Ints
+from tapestry.geometry.arrays import Bools, Floats, Ints
 from tapestry.repair.stitch.graphs import (
     components,
     first_alike,
@@ -27,8 +30,12 @@ _COINCIDENT = 1e-5  # radians between two faces; above what float32 rounding tur
 class Sheets:
     soup: Soup  # of triangles
     twins: Ints  # per half-edge
-    is_lone: Bools  # per half-edge: no other has the same two places
+    crowds: Ints  # per half-edge: how many have the same two places, not counting patches
     parts: Ints  # per triangle: the first triangle that twins connect it to
+
+    @property
+    def is_lone(self) -> Bools:
+        return self.crowds == 1
 
     def twisted(self) -> Bools:
         """Which half-edges run the same way as their twins."""
@@ -45,12 +52,20 @@ class Sheets:
         rows = np.arange(len(self.twins)).reshape(-1, 3)
         rows[triangles] += [2, 0, -2]
         moved = np.append(rows, NO_TWIN)  # its own inverse
-        twins, is_lone = moved[self.twins[moved[:-1]]], self.is_lone[moved[:-1]]
-        return Sheets(self.soup.flipped(triangles), twins, is_lone, self.parts)
+        twins, crowds = moved[self.twins[moved[:-1]]], self.crowds[moved[:-1]]
+        return Sheets(self.soup.flipped(triangles), twins, crowds, self.parts)
+
+    def relinked(self, twins: Ints) -> "Sheets":
+        a = np.flatnonzero(twins > np.arange(len(twins)))
+        return replace(self, twins=twins, parts=components(len(self.parts), a // 3, twins[a] // 3))
 
 
 def following(half_edges: Ints) -> Ints:
     return np.where(half_edges % 3 == 2, half_edges - 2, half_edges + 1)
+
+
+def _ends(half_edges: Ints) -> Ints:
+    return np.stack([half_edges, following(half_edges)])
 
 
 def at_heads(per_corner: Ints) -> Ints:
@@ -69,12 +84,16 @@ def link(soup: Soup, *, rewind: bool = True, cut_twists: bool = False) -> Sheets
     seconds = np.flatnonzero((sizes == 2) & (edge != np.arange(len(edge))))
     twins[seconds], twins[edge[seconds]] = edge[seconds], seconds
     crowded = np.flatnonzero(sizes > 2)
-    _pair_connected(soup, twins, crowded, edge[crowded])
+    _pair_connected(soup, twins, crowded)
 
     a = np.flatnonzero(twins > np.arange(len(twins)))
     disagree = soup.places[a] == soup.places[twins[a]]
+    stacked = a[disagree & (sizes[a] == 2)]
+    stacked = stacked[lengths(_across(soup, stacked) - _across(soup, twins[stacked])) < _COINCIDENT]
+    twins[np.append(stacked, twins[stacked])] = NO_TWIN
+    a, disagree = a[twins[a] != NO_TWIN], disagree[twins[a] != NO_TWIN]
     parts, is_opposite = two_sided_components(soup.face_count, a // 3, twins[a] // 3, disagree)
-    sheets = Sheets(soup, twins, sizes == 1, parts)
+    sheets = Sheets(soup, twins, sizes, parts)
     if rewind and disagree.any():
         areas = lengths(doubled_areas(soup.points, soup.places))
         outvoted = np.bincount(parts, np.where(is_opposite, areas, -areas)) > 0
@@ -84,7 +103,7 @@ def link(soup: Soup, *, rewind: bool = True, cut_twists: bool = False) -> Sheets
         if cut_twists:
             is_left &= ~sheets.in_part_with(twins == NO_TWIN)
         sheets = sheets.flipped(flips & ~is_left)
-    return _pair_crowded(sheets) if len(crowded) else sheets
+    return _pair_crowded(sheets) if len(crowded) or len(stacked) else sheets
 
 
 def _pair_twos(twins: Ints, half_edges: Ints, first: Ints) -> Bools:
@@ -96,12 +115,10 @@ def _pair_twos(twins: Ints, half_edges: Ints, first: Ints) -> Bools:
     return ~is_paired
 
 
-def _pair_connected(soup: Soup, twins: Ints, crowded: Ints, edge: Ints) -> None:
+def _pair_connected(soup: Soup, twins: Ints, crowded: Ints) -> None:
     tails, heads = soup.vertices[crowded], soup.vertices[following(crowded)]
     given = np.flatnonzero((tails != NO_VERTEX) & (heads != NO_VERTEX))
     _pair_twos(twins, crowded[given], same_edge(tails[given], heads[given]))
-    left = twins[crowded] == NO_TWIN
-    _pair_twos(twins, crowded[left], first_alike(edge[left], np.zeros(left.sum(), np.int64)))
 
 
 def _pair_crowded(sheets: Sheets) -> Sheets:
@@ -122,13 +139,21 @@ def _pair_crowded(sheets: Sheets) -> Sheets:
     return replace(sheets, twins=twins, parts=joined[sheets.parts])
 
 
+def _axes(soup: Soup, half_edges: Ints) -> Floats:
+    """Unit vectors along edges, from the lower place to the higher."""
+    tails, heads = soup.places[half_edges], soup.places[following(half_edges)]
+    return units(soup.points[np.maximum(tails, heads)] - soup.points[np.minimum(tails, heads)])
+
+
+def _across(soup: Soup, half_edges: Ints) -> Floats:
+    """Unit vectors that say where round its edge each face stands, whichever way it is wound."""
+    tips = soup.points[soup.places[following(following(half_edges))]]
+    return units(np.cross(_axes(soup, half_edges), tips - soup.points[soup.places[half_edges]]))
+
+
 def _pair_by_angle(soup: Soup, twins: Ints, half_edges: Ints, rises: Bools, edge: Ints) -> None:
     """Going round an edge, a falling half-edge enters a solid and the next rising one leaves it."""
-    ahead = following(half_edges)
-    tails, heads = soup.places[half_edges], soup.places[ahead]
-    low, high = soup.points[np.minimum(tails, heads)], soup.points[np.maximum(tails, heads)]
-    axis = units(high - low)
-    across = units(np.cross(axis, soup.points[soup.places[following(ahead)]] - low))
+    axis, across = _axes(soup, half_edges), _across(soup, half_edges)
     sine = np.einsum("ij,ij->i", np.cross(across[edge], across), axis)
     angle = np.arctan2(sine, np.einsum("ij,ij->i", across[edge], across))
     # Of coincident faces, one solid ends before the next begins, and copies nest in layers.
@@ -146,17 +171,6 @@ def _pair_by_angle(soup: Soup, twins: Ints, half_edges: Ints, rises: Bools, edge
         half_edges, rises, edge = half_edges[remains], rises[remains], edge[remains]
 
 
-def inside_out(sheets: Sheets, tolerance: float) -> Bools:
-    """Which triangles are in a closed part of negative volume, thicker than `tolerance`."""
-    soup, parts = sheets.soup, sheets.parts
-    is_closed = ~sheets.in_part_with((sheets.twins == NO_TWIN) | sheets.twisted())
-    if not is_closed.any():
-        return is_closed
-    normals, first = doubled_areas(soup.points, soup.places), soup.points[soup.places[::3]]
-    volumes = np.bincount(parts, np.einsum("ij,ij->i", normals, first - first[parts])) / 6
-    return is_closed & (volumes < -tolerance * np.bincount(parts, lengths(normals)) / 4)[parts]
-
-
 def fans(sheets: Sheets) -> Ints:
     """Label each corner by the first of those that twins connect it to, round their place."""
     a = np.flatnonzero(sheets.twins != NO_TWIN)
@@ -170,11 +184,26 @@ def fans(sheets: Sheets) -> Ints:
 def connected_vertices(sheets: Sheets, fan: Ints) -> Ints:
     """Join the fans that the model joins, and the open ones that share a place.
 
-    A closed fan is welded to no other, since that could only make it non-manifold.
+    A closed fan is welded to no other, since that could only make it non-manifold. Nor is one
+    whose border runs the same way as another's, or that the model has paired at a crowded edge.
+    A patched fan counts as open if a non-manifold edge would otherwise come apart at that end.
     """
     soup = sheets.soup
-    loose = np.flatnonzero(sheets.twins == NO_TWIN)
-    loose = np.concatenate([loose, following(loose)])
+    twins, crowded = sheets.twins, np.flatnonzero(sheets.crowds > 2)
+    loose = np.flatnonzero(twins == NO_TWIN)
+    shared = loose[group_sizes(same_edge(soup.places[loose], soup.places[following(loose)])) > 1]
+
+    held = crowded[twins[crowded] != NO_TWIN]
+    ours, theirs = (np.sort(soup.vertices[_ends(h)], axis=0) for h in (held, twins[held]))
+    held = held[((ours == theirs) & (ours != NO_VERTEX)).all(axis=0)]
+
+    def at_ends(half_edges: Ints) -> Bools:
+        return marked(len(fan), fan[_ends(half_edges)])
+
+    is_open, is_patched = at_ends(loose), marked(len(fan), fan[np.repeat(soup.is_patch, 3)])
+    ends = fan[_ends(crowded)]
+    is_open[ends[is_patched[ends] & is_open[ends[::-1]]]] = True
+    loose = np.flatnonzero(is_open & ~at_ends(np.append(shared, held)))
     given = np.flatnonzero(soup.vertices != NO_VERTEX)
     tails, mates = [], []
     for corners, names in (loose, soup.places[loose]), (given, soup.vertices[given]):

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from raytracer.compiled import kernel
+from raytracer.vectors import cross, row, store, subtract
 from tapestry.geometry.arrays import Bools, Floats, Ints, finite_rows
 from tapestry.repair.faces import checks
 from tapestry.repair.faces.triangulation import triangulate_faces
@@ -98,6 +100,40 @@ class Soup:
             blends=(*self.blends, (self.records[edges], self.records[heads], shares)),
         )
 
+    def starred(
+        self, triangles: Ints, shares: Floats, removed: Ints, outline: Ints, centres: Ints
+    ) -> "Soup":
+        """Put a new vertex into each of the `triangles`, at a spot that its share picks.
+
+        The `removed` faces give way to a triangle from each half-edge of `outline` to the new
+        vertex that `centres` names for it.
+        """
+        count, corners = len(triangles), 3 * triangles + np.arange(3)[:, None]
+        (a, b, c), (p, q, r) = self.records[corners], self.points[self.places[corners]]
+        added, third = np.arange(count), np.full(count, 1 / 3)
+        on_side = p + shares[:, None] * (q - p)
+        grown = replace(
+            self,
+            points=np.vstack([self.points, on_side + (r - on_side) / 3]),
+            places=np.append(self.places, len(self.points) + added),
+            vertices=np.append(self.vertices, len(self.points) + added),
+            records=np.append(self.records, self.record_count + count + added),
+            record_count=self.record_count + 2 * count,
+            blends=(*self.blends, (a, b, shares), (self.record_count + added, c, third)),
+        )
+        kept = np.flatnonzero(~marked(self.face_count, removed))
+        stars = np.column_stack([outline, self.following()[outline], len(self.places) + centres])
+        faces = np.append(kept, outline // 3)
+        rows = np.append(3 * kept[:, None] + np.arange(3), stars)
+        return grown.rebuilt(rows, np.full(len(faces), 3), faces)
+
+    def given_sides(self) -> Ints:
+        """For each half-edge along a given face's side, the given corner at which that starts."""
+        sides = np.arange(self.record_count - sum(len(blend[0]) for blend in self.blends))
+        for tails, _, _ in self.blends:
+            sides = np.append(sides, sides[tails])
+        return sides[self.records]
+
     def triangulated(self) -> "Soup":
         """Triangles only, and none with two corners in one place."""
         soup = self
@@ -125,8 +161,17 @@ class Soup:
 
 def doubled_areas(points: Floats, triangles: Ints) -> Floats:
     """Each triangle's normal, as long as twice its area."""
-    a, b, c = (points.take(corner, axis=0) for corner in triangles.reshape(-1, 3).T)
-    return np.cross(b - a, c - a)
+    normals = np.empty((triangles.size // 3, 3))
+    _fill_normals(points, np.ascontiguousarray(triangles, np.int64).ravel(), normals)
+    return normals
+
+
+@kernel
+def _fill_normals(points: Floats, corners: Ints, normals: Floats) -> None:
+    for triangle in range(len(normals)):
+        a = row(points, corners[3 * triangle])
+        b, c = row(points, corners[3 * triangle + 1]), row(points, corners[3 * triangle + 2])
+        store(normals, triangle, cross(subtract(b, a), subtract(c, a)))
 
 
 def lengths(vectors: Floats) -> Floats:
