@@ -1,9 +1,11 @@
-"""Small models, and checks on meshes that owe nothing to the code under test."""
+"""Small models, and checks on meshes. Only the last calls the code under test."""
 
 from collections import Counter
 
 import numpy as np
 import trimesh
+
+from tapestry.repair import repair
 
 
 def grid(columns, rows):
@@ -100,3 +102,34 @@ def oriented_set(triangles):
     return Counter(
         min((a, b, c), (b, c, a), (c, a, b)) for a, b, c in np.asarray(triangles).tolist()
     )
+
+
+def box(low, high, pitches=(1,) * 6):
+    points, quads = merged(*cube_of_grids(pitches))
+    return low + points * np.subtract(high, low), halved(quads)
+
+
+def turned(model):
+    return model[0], model[1][:, ::-1]
+
+
+def wall(outline, height=1):
+    """The sides of a prism. They face out if the outline is counter-clockwise."""
+    count, own = len(outline), np.arange(len(outline))
+    points = np.column_stack([np.tile(outline, (2, 1)), np.repeat([0.0, height], count)])
+    ahead = (own + 1) % count
+    return points, halved(np.column_stack([own, ahead, ahead + count, own + count]))
+
+
+def circle(radius, centre=(0, 0), sides=4):
+    angles = 2 * np.pi * np.arange(sides) / sides
+    return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)]).round(12)
+
+
+def repaired_for_good(points, faces, **options):
+    once = repair(points, faces, **options)
+    twice = repair(once.points, once.triangles, **options)
+    assert np.array_equal(once.points, twice.points)
+    assert np.array_equal(once.triangles, twice.triangles)
+    assert not any(n for change, n in twice.changes.items() if change != "holes_left_open")
+    return once

@@ -12,10 +12,13 @@ import pytest
 import trimesh
 from PIL import Image
 from repair import repair_models as models
+from repair.assemblies import assembly
 
 from raytracer import Material, Scene, Tracer
 from tapestry.cli.commands import repair as command
 from tapestry.formats import load_scene, write_mesh
+
+MODELS = Path(__file__).parent / "models"
 
 
 @pytest.fixture
@@ -53,6 +56,59 @@ def test_each_format_is_repaired_and_then_needs_nothing_more(run, tmp_path, suff
     assert theirs.volume == pytest.approx(1)
     second = run(once, twice, "--json")
     assert second["before"] == second["after"] == pytest.approx(report["after"])
+
+
+def assert_needs_nothing_more(run, path, *options):
+    again = path.with_stem("again")
+    run(path, again, *options)
+    once, twice = (scene.vertices[scene.triangles] for scene in map(load_scene, (path, again)))
+    assert np.array_equal(once, twice)
+
+
+@pytest.mark.parametrize("suffix", ["obj", "ply", "stl", "off", "glb"])
+@pytest.mark.parametrize("seed", range(12))
+def test_an_assembly_needs_nothing_more_once_written(run, tmp_path, suffix, seed):
+    given, once = (tmp_path / f"{name}.{suffix}" for name in ("given", "once"))
+    write_mesh(given, Scene(*assembly(seed, damaged=seed > 2)))
+    options = ["--fill-holes", "all" if seed % 4 == 0 else "auto"]
+    run(given, once, *options)
+    assert_needs_nothing_more(run, once, *options)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "triangles", "area", "volume", "characteristic"),
+    [
+        ("hollow_solid", [], 24, 120, 56, 4),
+        ("ring_hole", ["--fill-holes", "all"], 32, 48, 12, 0),
+        ("cube_missing_triangle", [], 12, 6, 1, 2),
+        ("two_sided_faces", [], 24, 48, 0, 4),
+    ],
+)
+def test_small_solids(run, tmp_path, name, options, triangles, area, volume, characteristic):
+    report = run(MODELS / f"{name}.obj", tmp_path / "a.obj", "--json", *options)
+    assert report["before"]["inside_out_parts"] == report["changes"]["triangles_flipped"] == 0
+    assert report["after"]["watertight"]
+    scene = load_scene(tmp_path / "a.obj")
+    models.assert_closed(scene.triangles)
+    assert (len(scene.triangles), models.euler(scene.triangles)) == (triangles, characteristic)
+    assert models.areas(scene.vertices, scene.triangles).sum() == pytest.approx(area)
+    assert models.volume(scene.vertices, scene.triangles) == pytest.approx(volume)
+
+
+def test_each_material_of_two_sided_faces_keeps_its_side(run, tmp_path):
+    run(MODELS / "two_sided_faces.obj", tmp_path / "a.obj")
+    scene = load_scene(tmp_path / "a.obj")
+    for number, material in enumerate(scene.materials):
+        own = scene.triangles[scene.material_indices == number]
+        expected = {"outside": 8, "inside": -8}[material.name]
+        assert models.volume(scene.vertices, own) == pytest.approx(expected)
+
+
+def test_open_blocks_that_overlap_are_not_welded_against_each_other(run, tmp_path):
+    report = run(MODELS / "miswound_after_repair.obj", tmp_path / "a.obj", "--json")
+    assert report["after"]["miswound_edges"] == report["changes"]["triangles_flipped"] == 0
+    assert max(models.directed_edges(load_scene(tmp_path / "a.obj").triangles).values()) == 1
+    assert_needs_nothing_more(run, tmp_path / "a.obj")
 
 
 @pytest.mark.parametrize(("source", "target"), [("obj", "glb"), ("glb", "obj")])

@@ -5,7 +5,14 @@ import warnings
 import numpy as np
 import pytest
 from repair import repair_models as models
-from repair.repair_models import areas, assert_closed, border_count, euler, volume
+from repair.repair_models import (
+    areas,
+    assert_closed,
+    border_count,
+    euler,
+    repaired_for_good,
+    volume,
+)
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
@@ -29,15 +36,6 @@ def public_mesh(folder, name):
     with warnings.catch_warnings(action="ignore"):  # of material files that do not exist
         scene = load_scene(folder / "meshes" / (name + (".stl" if name == "pig" else ".obj")))
     return scene.vertices, scene.triangles
-
-
-def repaired_for_good(points, faces, **options):
-    once = repair(points, faces, **options)
-    twice = repair(once.points, once.triangles, **options)
-    assert np.array_equal(once.points, twice.points)
-    assert np.array_equal(once.triangles, twice.triangles)
-    assert not any(n for change, n in twice.changes.items() if change != "holes_left_open")
-    return once
 
 
 def test_points_astride_a_round_number_are_welded():
