@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from tapestry.cli.inputs.radiance_flags import split_flags
 
-_COMMANDS = ("walk", "render", "replay", "export", "repair", "doctor")
+_COMMANDS = ("walk", "render", "replay", "bake", "export", "repair", "doctor")
 _INTERRUPTED = 130  # what a shell reports for Ctrl-C
 
 

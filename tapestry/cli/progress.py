@@ -30,7 +30,8 @@ class _LoggedBar(tqdm):
     """Whole lines, for a log file."""
 
     def display(self, *_: object, **__: object) -> None:
-        print(f"tapestry: {self.n:,} of {self.total:,} {self.unit}", file=sys.stderr)
+        more = f"; {self.postfix}" if self.postfix else ""
+        print(f"tapestry: {self.n:,} of {self.total:,} {self.unit}{more}", file=sys.stderr)
 
     def close(self) -> None:
         self.disable = True

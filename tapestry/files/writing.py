@@ -2,8 +2,9 @@
 
 import os
 import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tapestry.files.errors import refusal
@@ -22,7 +23,7 @@ def check_writable(path: Path) -> None:
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch file that becomes `path` once it is whole, and vanishes otherwise."""
     check_writable(path)
-    scratch = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    scratch = path.with_name(f"{_scratch_prefix(path)}{uuid.uuid4().hex[:12]}{path.suffix}")
     try:
         yield scratch
         os.replace(scratch, path)
@@ -30,6 +31,17 @@ def replacing(path: Path) -> Iterator[Path]:
         raise refusal(path, f"cannot be written ({error.strerror or error})") from None
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def remove_leftovers(path: Path) -> None:
+    """Delete the scratch files of runs that were killed while they wrote to `path`."""
+    for leftover in path.parent.glob(f"{_scratch_prefix(path)}{'[0-9a-f]' * 12}.*"):
+        with suppress(OSError):
+            leftover.unlink()
+
+
+def _scratch_prefix(path: Path) -> str:
+    return f".{zlib.crc32(os.fsencode(path.name)):08x}-"
 
 
 def write_text(path: Path, text: str) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from raytracer.scratch import Scratch
 from tapestry.camera.pinhole import Camera, shrunk
-from tapestry.formats.saved.walkthroughs import Autosave
+from tapestry.formats.saved.walkthroughs import Autosave, name_beside
 from tapestry.geometry.arrays import Bytes, Floats32
 from tapestry.interactive.overlay_raster import mark_pixels
 from tapestry.interactive.overlays import Inspector, Overlay
@@ -27,13 +27,14 @@ from tapestry.loop.draw.compose import Composer
 from tapestry.loop.draw.mesh_copy import MeshCopy
 from tapestry.loop.filter.readings import Layers, take_readings
 from tapestry.loop.record import Record, take_record
+from tapestry.loop.surveying import survey_trail
 from tapestry.loop.walkthrough import stepper_of
 from tapestry.mesh.core.state import SAMPLE
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.tapestry import Delaunay
 from tapestry.mesh.warm_up import warm_up
 from tapestry.samplers.pool import BATCHES_A_WORKER, Pool
-from tapestry.samplers.protocol import Sampler, Samples
+from tapestry.samplers.protocol import Samples
 from tapestry.samplers.tasks import offers
 
 _BATCH_SECONDS = {True: 0.025, False: 0.1}  # by whether the picture is waiting for them
@@ -41,6 +42,7 @@ _BRISK_WORKERS = 8  # more get longer batches, since each batch costs this threa
 _LONGEST_DELAY = 120.0  # seconds for which a save waits for the camera to rest
 STILL_AFTER = 0.25  # seconds after which the camera counts as resting
 _STALE_AFTER = 2.0  # metres; rays from farther back mostly show what is now hidden
+_SHARE_RECALLING = 0.3  # of the time on the move
 # Noise, or a full mesh, can use rays for ever. So many for each sample that it holds are enough.
 _ENOUGH_RAYS = 3
 _METER_EVERY = 0.4  # seconds
@@ -60,8 +62,8 @@ class Request(NamedTuple):
 class Frame:
     request: Request  # that it meets
     mesh: MeshCopy
-    sampler: Sampler | None
-    layers: Layers | None  # if the sampler has surfaces to compose a picture from
+    sampler: object  # or the stored surfaces that stand in for one
+    layers: Layers | None  # if that has surfaces to compose a picture from
     packed: Packed | None
     tints: Bytes | None
     meter: Floats32  # a recent thumbnail, to set the exposure by
@@ -84,12 +86,16 @@ class Frame:
 
 
 class MeshThread:
-    def __init__(self, setup: Setup, request: Request, max_samples: int) -> None:
+    def __init__(
+        self, setup: Setup, request: Request, max_samples: int, max_reserve: int | None = None
+    ) -> None:
         self.sampler_thread = SamplerThread(setup.sampler)
         self.crash: Exception | None = None
         self._is_whole = False  # whether the samples can be saved after a crash
         self.setup, self._max_samples = setup, max_samples  # the setup is replaced at a reload
+        self._max_reserve, self._next_recall = max_reserve, 0.0
         self._autosave: Autosave | None = None
+        self._resumed_file = setup.save_to if setup.record else None
         self._wanted_records: deque[Future[Record]] = deque()
         self._has_strayed = False  # from where a saved walkthrough was last restored
         self._request = self._met = request
@@ -163,19 +169,17 @@ class MeshThread:
             self.crash = error
 
     def _begin(self, setup: Setup) -> None:
-        self.walk = setup.begin(self._met.delaunay, max_samples=self._max_samples)
+        self.walk = setup.begin(self._met.delaunay, "auto", self._max_samples, self._max_reserve)
         self._stepper = stepper_of(self.walk)
         self._stepper.follow(self._met.camera)
-        try:
-            self._stepper.add_surfaces(setup.sampler)
-        except Exception as error:
-            self.sampler_thread.note_failure(setup.sampler, error)
         self._inspector = Inspector(self._stepper.engine, setup.scale)
         self._inspector.note_time()
         self._rays_at_change, self._has_strayed, self._news = self._stepper.rays, False, True
 
     def _keep(self) -> None:
         while self._wanted_records:
+            if not self.sampler_thread.failure:
+                survey_trail(self.walk)
             self._wanted_records.popleft().set_result(take_record(self.walk))
         if self._autosave and (not self._moving or self._autosave.overdue > _LONGEST_DELAY):
             self._autosave.save_if_due()
@@ -199,6 +203,9 @@ class MeshThread:
         self._met, self._news = request, self._news or request != met
         stepper.mesh.delaunay = request.delaunay
         if request.scene != met.scene:
+            if self._autosave and self._autosave.path == self._resumed_file:
+                self._autosave.path = name_beside(self._autosave.path)  # it holds the old light
+            self.walk.sampler = self.setup.sampler
             stepper.invalidate()
             stepper.label = self.setup.label
             self._rays_at_change = stepper.rays
@@ -214,8 +221,25 @@ class MeshThread:
         elif self._moving and now - self._changed_at >= STILL_AFTER:
             stepper.follow(request.camera)  # so that it stops aiming ahead of the motion
             self._moving = False
-            if self.setup.sampler is None and self._has_strayed:
-                self._begin(self.setup)  # no ray will replace what the walk has hidden on its way
+            if self.setup.sampler is None and not stepper.stored and self._has_strayed:
+                self._begin(self.setup)  # only the saved mesh says what hides what
+        if now >= self._next_recall or not self._moving:
+            self._recall()
+            self._next_recall = now + (time.monotonic() - now) / _SHARE_RECALLING
+
+    def _recall(self) -> None:
+        stepper, sampler, clock = (
+            self._stepper,
+            self.setup.sampler,
+            self._stepper.engine.state.clock,
+        )
+        try:
+            if not self.sampler_thread.failure:
+                stepper.recall(stepper.surfaces_from(sampler), is_final=sampler is None)
+                stepper.add_surfaces(sampler)
+        except Exception as error:
+            self.sampler_thread.note_failure(sampler, error)
+        self._news |= stepper.engine.state.clock != clock
 
     def _plan(self) -> None:
         if offers(self.setup.sampler, "direct"):
@@ -265,11 +289,11 @@ class MeshThread:
         if samples is not None:
             self.trace_sizers[batch.visits].record(len(batch.directions), seconds)
         behind = np.linalg.norm(batch.eye - stepper.camera.eye) / self.setup.scale
-        if samples is None or behind > _STALE_AFTER:
+        if samples is None:
             stepper.abandon(batch)
             return
         started = time.perf_counter()
-        stepper.absorb(batch, samples)
+        stepper.absorb(batch, samples, is_from_afar=bool(behind > _STALE_AFTER))
         spent = time.perf_counter() - started + self._plan_seconds
         self._step_sizers[batch.visits].record(len(batch.directions), spent)
         self._inspector.note_time()
@@ -291,11 +315,14 @@ class MeshThread:
         self._news = self._asked = False
         state, sampler = stepper.engine.state, self.setup.sampler
         is_layered = offers(sampler, "surfaces") and len(stepper.notes.layers) > 0
+        is_stored = sampler is None and bool(stepper.stored)
         frame = Frame(
             request=request,
             mesh=mesh,
-            sampler=sampler,
-            layers=take_readings(state, stepper.notes, True, Scratch()) if is_layered else None,
+            sampler=stepper.stored if is_stored else sampler,
+            layers=take_readings(state, stepper.notes, True, Scratch())
+            if is_layered or is_stored
+            else None,
             packed=self._packed if request.packed else None,
             tints=self._inspector.tints(request.overlay, mesh) if request.overlay else None,
             meter=self._meter,

@@ -17,6 +17,7 @@ from tapestry.interactive.mesh_thread import Frame
 from tapestry.interactive.threads import PREFIX, start_behind_window
 from tapestry.loop.draw.compose import Composer
 from tapestry.loop.draw.picture import DRAFT_PIXELS, Quality
+from tapestry.loop.stations.stored import StoredSurfaces
 from tapestry.samplers.builtin import scanner_of
 
 _FRAME_SECONDS = 1 / 30
@@ -160,5 +161,6 @@ class Pictures:
                 min(max(wanted, FIRST_PIXELS / _SIZE_STEP**2), DRAFT_PIXELS),
                 0.0,
             )
-        scans = scanner_of(draft.order.frame.sampler) is not None
-        self.keep_up = scans or each * FIRST_PIXELS < _TOO_SLOW
+        source = draft.order.frame.sampler
+        is_quick = isinstance(source, StoredSurfaces) or scanner_of(source) is not None
+        self.keep_up = is_quick or each * FIRST_PIXELS < _TOO_SLOW

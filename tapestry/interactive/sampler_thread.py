@@ -87,7 +87,7 @@ class SamplerThread:
                 # The rest of its time went into waiting behind the worker's other batch.
                 future.add_done_callback(lambda _: finish(future.result, 1 / BATCHES_A_WORKER))
 
-    def note_failure(self, sampler: Sampler | None, error: BaseException) -> None:
+    def note_failure(self, sampler: object, error: BaseException) -> None:
         if sampler is self._sampler and not self._stopped:
             self.failure = self.failure or error
 

@@ -36,19 +36,33 @@ class Setup:
         delaunay: Delaunay | None = None,
         sweep: Sweep = "auto",
         max_samples: int | None = None,
+        max_reserve: int | None = None,
     ) -> Walkthrough:
         """Return a new walkthrough, or the saved one. Its first step brings it to `camera`."""
         from tapestry.loop.record import resume
+        from tapestry.loop.reserve.store import USUAL_CAPACITY
         from tapestry.loop.walkthrough import Walkthrough, stepper_of
 
         if self.record is None:
             mode = delaunay or "exact"
             walk = Walkthrough(
-                self.sampler, self.camera, delaunay=mode, sweep=sweep, max_samples=max_samples
+                self.sampler,
+                self.camera,
+                delaunay=mode,
+                sweep=sweep,
+                max_samples=max_samples,
+                max_reserve=USUAL_CAPACITY if max_reserve is None else max_reserve,
             )
             stepper_of(walk).label = self.label
             return walk
-        walk = resume(self.record, self.sampler, self.label, sweep=sweep, max_samples=max_samples)
+        walk = resume(
+            self.record,
+            self.sampler,
+            self.label,
+            sweep=sweep,
+            max_samples=max_samples,
+            max_reserve=max_reserve,
+        )
         stepper_of(walk).coarsest = self.record.limits  # or a smaller picture would thin it out
         walk.mesh.delaunay = delaunay or self.record.delaunay
         return walk
@@ -61,4 +75,5 @@ class Settings:
     source: Path | None = None  # the file to watch for changes, even if it does not load
     delaunay: Delaunay = "exact"
     max_samples: int | None = None  # None suits the window and the graphics card
+    max_reserve: int | None = None
     exposure: float | None = None

@@ -57,9 +57,9 @@ class Viewer:
         self._unsent = 0.0  # seconds since the last request
         self._bookmarks = {0: setup.camera}
         self._captures = CaptureWriter(settings.name, host.log)
-        saved = len(setup.record.kind) if setup.record else 0
+        saved = setup.record.mesh_size if setup.record else 0
         most = settings.max_samples or max(_MOST_SAMPLES[host.software], saved + saved // 4)
-        self.mesh_thread = MeshThread(setup, self._request(), most)
+        self.mesh_thread = MeshThread(setup, self._request(), most, settings.max_reserve)
         self._probe = Probe(self.mesh_thread.sampler_thread)
 
     def update(self, seconds: float, refine: bool, follow: bool) -> None:

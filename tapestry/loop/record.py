@@ -7,15 +7,22 @@ import numpy as np
 
 from tapestry.camera.pinhole import Camera
 from tapestry.geometry.arrays import Bytes, Floats32, Indices
+from tapestry.loop.reserve.rows import Rows, rows_of_vertices
+from tapestry.loop.reserve.store import LARGEST_CAPACITY, checked_capacity
 from tapestry.loop.samples.provenance import Provenance
 from tapestry.loop.samples.sample_data import LASTING
+from tapestry.loop.stations.stored import StoredSurfaces
 from tapestry.loop.walkthrough import Walkthrough, stepper_of
 from tapestry.mesh.core.limits import Limits
 from tapestry.mesh.core.snapshot import Snapshot
-from tapestry.mesh.core.state import FREE
+from tapestry.mesh.core.state import FREE, SAMPLE
 from tapestry.mesh.restoring import CheckedSnapshot
 from tapestry.mesh.tapestry import Delaunay, Sweep
 from tapestry.samplers.protocol import Sampler
+
+_MOST_AS_THEY_ARE = (
+    10_000  # vertices; the samples of a larger mesh are packed, in a tenth of the room
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +33,7 @@ class Record:
     delaunay: Delaunay
     sweep: Sweep
     max_samples: int | None
+    max_reserve: int
     rays_traced: int
     rays_dropped: int
     snapshot: Snapshot
@@ -34,6 +42,14 @@ class Record:
     born: Indices
     notes: dict[str, np.ndarray]
     layers: Floats32 | None  # if any sample has them
+    shown: Rows  # more samples of the mesh
+    reserve: Rows
+    grain: float  # of the reserve
+    stored: StoredSurfaces
+
+    @property
+    def mesh_size(self) -> int:
+        return len(self.kind) + len(self.shown.table)
 
     @cached_property
     def checked(self) -> CheckedSnapshot:
@@ -41,10 +57,16 @@ class Record:
 
 
 def take_record(walk: Walkthrough) -> Record:
-    stepper, mesh = stepper_of(walk), walk.mesh
+    stepper, mesh, shown, exact = stepper_of(walk), walk.mesh, Rows.none(), walk
     stepper.adopt_strangers()
     engine = stepper.engine
-    alive = np.flatnonzero(engine.state.kind[: engine.state.slots] != FREE)
+    if len(mesh) > _MOST_AS_THEY_ARE:
+        samples = np.flatnonzero(engine.state.kind[: engine.state.slots] == SAMPLE)
+        shown, exact = rows_of_vertices(stepper.notes, samples), Walkthrough(None, walk.camera)
+        exact.mesh.limits = mesh.limits
+        exact.mesh.move_to(mesh.eye)
+    state, notes = stepper_of(exact).engine.state, stepper_of(exact).notes
+    alive = np.flatnonzero(state.kind[: state.slots] != FREE)
     return Record(
         label=stepper.label or Provenance.of(walk.sampler),
         camera=walk.camera,
@@ -52,13 +74,18 @@ def take_record(walk: Walkthrough) -> Record:
         delaunay=mesh.delaunay,
         sweep=engine.sweep_policy.policy,
         max_samples=engine.capacity,
+        max_reserve=stepper.reserve.capacity,
         rays_traced=walk.rays_traced,
         rays_dropped=walk.rays_dropped,
-        snapshot=mesh.snapshot(),
-        kind=engine.state.kind[alive],
-        born=engine.state.born[alive],
-        notes={name: getattr(stepper.notes, name)[alive] for name in LASTING},
-        layers=stepper.notes.layers[alive] if len(stepper.notes.layers) else None,
+        snapshot=exact.mesh.snapshot(),
+        kind=state.kind[alive],
+        born=state.born[alive],
+        notes={name: getattr(notes, name)[alive] for name in LASTING},
+        layers=notes.layers[alive] if len(notes.layers) else None,
+        shown=shown,
+        reserve=stepper.reserve.contents(),
+        grain=stepper.reserve.grain,
+        stored=stepper.stored,
     )
 
 
@@ -69,8 +96,12 @@ def resume(
     *,
     sweep: Sweep,
     max_samples: int | None,
+    max_reserve: int | None = None,
 ) -> Walkthrough:
-    """Go on from a record. If `label` tells of a change, every sample is marked stale."""
+    """Go on from a record. If `label` tells of a change, every sample is marked stale.
+
+    Unless `max_reserve` says less, the reserve has room for all that the record holds.
+    """
     walk = Walkthrough(
         sampler, record.camera, delaunay=record.delaunay, sweep=sweep, max_samples=max_samples
     )
@@ -89,6 +120,25 @@ def resume(
     stepper.rays, stepper.dropped = record.rays_traced, record.rays_dropped
     stepper.label = replace(label, scale=label.scale or record.label.scale)
     stepper.take_over()
+    held = min(len(record.reserve.table) + record.mesh_size, LARGEST_CAPACITY)
+    reserve = stepper.reserve
+    reserve.capacity = max(record.max_reserve and held, record.max_reserve)
+    reserve.capacity = reserve.capacity if max_reserve is None else checked_capacity(max_reserve)
+    reserve.grain, stepper.stored = record.grain, record.stored
+    reserve.add(record.reserve)
+    if len(record.shown.table):
+        stepper.put_back(record.shown)
+        stepper.filter_all_round()
     if label.change_since(record.label):
+        fill_if_empty(walk)
         walk.invalidate()
     return walk
+
+
+def fill_if_empty(walk: Walkthrough) -> None:
+    """A bake leaves all its samples in the reserve."""
+    stepper = stepper_of(walk)
+    state = stepper.engine.state
+    if stepper.stored and not (state.kind[: state.slots] == SAMPLE).any():
+        stepper.jump(walk.camera)
+        stepper.recall(stepper.stored, is_final=walk.sampler is None)

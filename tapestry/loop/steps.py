@@ -1,7 +1,7 @@
-"""The loop behind a walkthrough, in its three parts: follow the camera, plan rays, absorb them.
+"""The loop behind a walkthrough: follow the camera, recall samples, plan rays, absorb them.
 
-Nothing here traces, so a caller may let other work go on between `plan` and `absorb`, and have
-several batches under way. They may come back in any order.
+Nothing here traces light, so a caller may let other work go on between `plan` and `absorb`, and
+have several batches under way. They may come back in any order.
 """
 
 import math
@@ -11,7 +11,8 @@ import numpy as np
 
 from raytracer.scratch import Scratch
 from tapestry.camera.pinhole import Camera, limits_for
-from tapestry.geometry.arrays import Bools, Floats
+from tapestry.camera.wide import WideCamera
+from tapestry.geometry.arrays import Bools, Floats, Ints
 from tapestry.loop.choose.importance import Importance
 from tapestry.loop.choose.planner import Batch, Planner
 from tapestry.loop.choose.tuning import DIRECT_A_PIXEL, MOST_REPEATS, NOISY, REPEATS_A_SAMPLE
@@ -26,14 +27,22 @@ from tapestry.loop.insert.tuning import (
     UNFILTERED,
     UNFILTERED_UNDER_SURFACES,
 )
+from tapestry.loop.reserve.recall import Recall
+from tapestry.loop.reserve.rows import Rows, rows_of_rays, rows_of_vertices, unpacked
+from tapestry.loop.reserve.sightings import room_towards
+from tapestry.loop.reserve.store import Reserve
 from tapestry.loop.samples.provenance import Provenance
 from tapestry.loop.samples.sample_data import FRESH, SLOW_DRIFT, UNWITNESSED, SampleData
+from tapestry.loop.stations.stored import StoredSurfaces
+from tapestry.loop.stations.trail import Trail
 from tapestry.mesh.core.limits import Limits
 from tapestry.mesh.core.state import NO_VERTEX, SAMPLE
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.tapestry import Tapestry, engine_of
 from tapestry.samplers.protocol import Sampler, Samples
 from tapestry.samplers.tasks import offers
+
+_JUMP = 0.25  # of the samples; a move that hides so many leaves others that it should have hidden
 
 
 class Stepper:
@@ -47,6 +56,12 @@ class Stepper:
         self.rays = self.dropped = 0
         self.converged = False  # a search of the whole mesh found no ray worth tracing
         self._planner = Planner(self.engine, self.notes, self.outlook)
+        self.reserve, self.stored, self.trail = Reserve(), StoredSurfaces(), Trail()
+        self._recall = Recall(self.engine, self.reserve, self.outlook)
+        self.engine.on_loss = self._keep_vertices
+        self._is_resting = self._has_jumped = False
+        self._is_lost = False  # a jump may have gone through a wall
+        self._recalled_at: tuple[bool, int] | None = None  # thoroughly, and at so many samples
         self._intake, self._lacks_surfaces = Intake(), False
         self._planned_here = self._direct_here = 0  # rays, since the view or the scene changed
         self._under_way: set[int] = set()  # the numbers of batches
@@ -55,8 +70,10 @@ class Stepper:
 
     def follow(self, camera: Camera) -> MoveStats:
         """Move the mesh to the camera, and let its limits follow a zoom or a resize."""
-        if camera != self.camera:
+        self._is_resting = camera == self.camera
+        if not self._is_resting:
             self.converged, self._planned_here, self._direct_here = False, 0, 0
+            self._recalled_at = None
         if (camera.fov, camera.size) != (self.camera.fov, self.camera.size):
             limits = limits_for(camera)
             self.mesh.limits = min(limits, self.coarsest or limits, key=lambda one: one.min_edge)
@@ -65,7 +82,61 @@ class Stepper:
         self.camera = camera
         self.engine.gaze = tuple(camera.axes[2].tolist())
         self.engine.cos_view = outlook.cos_view
-        return self.mesh.move_to(camera.eye)
+        room = room_towards(self.engine.state, camera.eye)
+        stats = self.mesh.move_to(camera.eye)
+        is_jump = stats.rebuilt or 2 * stats.removed > _JUMP * stats.triangles
+        self._has_jumped |= is_jump
+        self._is_lost |= is_jump and not room > 1
+        return stats
+
+    def surfaces_from(self, sampler: Sampler | None) -> object:
+        """What gives a picture its surfaces: the sampler, the stations in its place, or None."""
+        if sampler is None:
+            return self.stored or None
+        return sampler if offers(sampler, "surfaces") else None
+
+    def recall(self, source: object, is_final: bool = False, limit: int = 1 << 22) -> None:
+        """Bring back the samples of the reserve that now show in `source`, or else in the mesh.
+
+        On the move that takes a bounded time, and what it misses comes with the next moves. With
+        `is_final` no rays will follow, so even old reflections are better than none.
+        """
+        state, thorough = self.engine.state, self._is_resting or self._has_jumped
+        was_thorough, size = self._recalled_at or (False, 0)
+        # Where the mesh must say what shows, it says more as it grows.
+        has_grown = source is None and state.live > 1.25 * size
+        if size and was_thorough >= thorough and not has_grown:
+            return
+        self.adopt_strangers()
+        if source is not None and (self._has_jumped or (thorough and is_final)):
+            self.engine.remove(self._recall.hidden(source, self.notes), are_losses=True)
+        elif self._is_lost and not is_final:
+            self.engine.clear()  # new rays will say which of the samples show
+        if source is None and self._has_jumped:
+            self.put_back(self.reserve.take_from(state.surface.eye))
+        for rows in self._recall.looks(source, thorough, is_final, limit):
+            self.put_back(rows)
+        self._recalled_at, self._has_jumped, self._is_lost = (thorough, state.live), False, False
+
+    def jump(self, camera: Camera) -> None:
+        """Go to a view with all samples in the reserve, which is quicker than a far move."""
+        self.adopt_strangers()
+        self.engine.clear()
+        self.follow(camera)
+        self.outlook.follow(camera, camera)
+        self._has_jumped, self._recalled_at, self.converged = True, None, False
+
+    def put_back(self, rows: Rows) -> None:
+        """Insert packed samples without asking whether they show."""
+        if not len(rows.table):
+            return
+        found = unpacked(rows)
+        found.exposure, self.converged = self.outlook.exposure, False
+        self._allow_for(found, is_new=False)
+        slots = self._insert(found, np.arange(len(rows.table)), rows.points, None)
+        is_kept = slots != NO_VERTEX
+        self.notes.witness[slots[is_kept]] = (witness := rows.value("witness"))[is_kept]
+        self.reserve.add(rows.chosen(np.flatnonzero(~is_kept & (witness == FRESH))))
 
     def plan(self, rays: int, visits: int = 1) -> Batch:
         """Choose at most `rays` rays. A batch with any must be absorbed, or else `abandon`ed.
@@ -109,36 +180,62 @@ class Stepper:
         self._under_way.discard(batch.number)
         survey.absorbed = min(self._under_way, default=survey.number + 1) - 1
 
-    def absorb(self, batch: Batch, samples: Samples) -> None:
-        """Take in what a batch's rays found. The eye may have moved since it was planned."""
+    def absorb(self, batch: Batch, samples: Samples, is_from_afar: bool = False) -> None:
+        """Take in what a batch's rays found. The eye may have moved since it was planned.
+
+        If it has gone so far that they may be hidden, the samples wait in the reserve.
+        """
         self.abandon(batch)
         found, distance, usable = self._intake.findings(
             batch.eye, batch.directions, samples, batch.twins, batch.visits
         )
         found.outdated, found.exposure = batch.generation != self.generation, self.outlook.exposure
-        self.engine.state.noisy |= not batch.visits or bool(found.variance.any())
-        if len(found.layers):
-            self.notes.allow_layers(self.engine)
-        elif len(self.notes.layers):
-            drop_surfaces(self.engine.state, self.notes, CONTRADICTED)
-            self.engine.detach(self.notes, "layers")
-        self._lacks_surfaces |= not len(found.layers)
+        self._allow_for(found, is_new=True)
         self.rays += batch.visits * len(usable)
         self.dropped += batch.visits * int(np.count_nonzero(~usable))
         usable = usable[: len(batch.revisited)]
+        self.trail.add(self.camera, batch.eye, distance[: len(usable)][usable])
+        if is_from_afar:
+            self._keep_rays(found, np.flatnonzero(usable), distance)
+            return
         rays = np.flatnonzero(usable & ~self._revisit(batch, found, distance, usable))
-
-        state = self.engine.state
+        self._unfiltered += len(usable) - len(rays)
         points = batch.eye + batch.directions[rays] * distance[rays, None]
         near = batch.near[rays] if batch.ordering == self.engine.orderings else None
-        slots = self.engine.insert(points, found.color[rays], near)
-        self._noted_until = state.clock
-        raw = record_new(state, self.notes, found, rays, slots)
-        self._filter_if_due(len(usable) + RAW * raw)
+        self._keep_rays(found, rays[self._insert(found, rays, points, near) == NO_VERTEX], distance)
         if not usable.all():
             wanted = batch.revisited[~usable]
             lost = self.engine.find(wanted[~np.isnan(wanted[:, 0])])
             self._planner.rest(batch.directions[np.flatnonzero(~usable)], lost[lost != NO_VERTEX])
+
+    def _allow_for(self, found: Findings, is_new: bool) -> None:
+        """Let the notes have layers if the samples do. New ones without tell of another sampler."""
+        self.engine.state.noisy |= bool(found.variance.any() or not found.visits.all())
+        if len(found.layers):
+            self.notes.allow_layers(self.engine)
+        elif is_new and len(self.notes.layers):
+            drop_surfaces(self.engine.state, self.notes, CONTRADICTED)
+            self.engine.detach(self.notes, "layers")
+        self._lacks_surfaces |= not found.layered.all()
+
+    def _insert(self, found: Findings, rays: Ints, points: Floats, near: Ints | None) -> Ints:
+        state = self.engine.state
+        self.adopt_strangers()
+        self._noted_until = state.clock + 1
+        slots = self.engine.insert(points, found.color[rays], near)
+        self._filter_if_due(len(rays) + RAW * record_new(state, self.notes, found, rays, slots))
+        return slots
+
+    def _keep_rays(self, found: Findings, rays: Ints, distance: Floats) -> None:
+        if len(rays) and not found.outdated:
+            self.reserve.add(rows_of_rays(found, rays, distance))
+
+    def _keep_vertices(self, lost: Ints) -> None:
+        """Strangers have no notes yet, and light from before an invalidation is worth nothing."""
+        notes, is_noted = self.notes, self.engine.state.born[lost] <= self._noted_until
+        lost = lost[is_noted & (notes.witness[lost] == FRESH) & (notes.reach[lost] > 0)]
+        if len(lost) and self.reserve.capacity:
+            self.reserve.add(rows_of_vertices(notes, lost))
 
     def _revisit(self, batch: Batch, found: Findings, distance: Floats, usable: Bools) -> Bools:
         """Update or remove the samples that rays went back to. Say which rays found theirs."""
@@ -153,6 +250,9 @@ class Stepper:
         if not found.outdated:
             record_visits(state, self.notes, found, rays[same], slots[same])
         record_contradictions(state, self.notes, slots[~same], CONTRADICTED)
+        is_hidden = ~same & (distance[rays] < expected)
+        if is_hidden.any():
+            self._keep_vertices(np.unique(slots[is_hidden]))
         self.engine.remove(np.unique(slots[~same]))
         confirmed = np.zeros(len(usable), bool)
         confirmed[rays[same]] = True
@@ -166,14 +266,20 @@ class Stepper:
         state.noisy = bool(
             (notes.variance[used] + notes.layered[used] * (notes.visits[used] == 0)).any()
         )
-        self._lacks_surfaces = True
+        offsets = state.surface.points[used] - notes.seen_from[used]
+        notes.reach[used], self._lacks_surfaces = np.linalg.norm(offsets, axis=1), True
 
     def invalidate(self) -> None:
-        """Mark every sample stale. Each keeps its colour until a ray says otherwise."""
+        """Mark every sample stale. Each keeps its colour until a ray says otherwise.
+
+        The reserve and the stations are emptied, since nothing would correct them.
+        """
         slots = self.engine.state.slots
         self.adopt_strangers()
         self.notes.traced[:slots] = self.engine.state.colors[:slots]
         self.notes.witness[:slots] = UNWITNESSED
+        self.reserve.clear()
+        self.stored, self.trail = StoredSurfaces(), Trail()
         self.generation += 1
         self.converged, self._planned_here, self._direct_here = False, 0, 0
 
@@ -185,6 +291,14 @@ class Stepper:
         if state.noisy and self._unfiltered > share * state.live:
             filter_vertices(state, self.notes, self.camera, self.scratch)
             self._unfiltered = 0
+
+    def filter_all_round(self) -> None:
+        """Light the samples that were put back outside the view too."""
+        if self.engine.state.noisy:
+            camera = self.camera
+            around = WideCamera(camera.eye, camera.target, camera.up)
+            for view in (around, camera):
+                filter_vertices(self.engine.state, self.notes, view, self.scratch)
 
     def add_surfaces(self, sampler: Sampler | None) -> None:
         """See that every sample has its surfaces, if the sampler offers them."""
@@ -201,7 +315,8 @@ class Stepper:
             return
         strangers = np.flatnonzero(state.born[: state.slots] > self._noted_until)
         toward = state.surface.points[strangers] - state.surface.eye
-        notes.seen_along[strangers] = toward / (np.linalg.norm(toward, axis=1)[:, None] + 1e-300)
+        notes.reach[strangers] = reach = np.linalg.norm(toward, axis=1)
+        notes.seen_along[strangers] = toward / (reach[:, None] + 1e-300)
         notes.seen_from[strangers] = state.surface.eye
         notes.traced[strangers], notes.witness[strangers] = state.colors[strangers], FRESH
         for field in (

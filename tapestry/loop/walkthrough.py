@@ -11,6 +11,7 @@ from tapestry.loop.choose.tuning import DIRECT_RAYS
 from tapestry.loop.draw.compose import Composer
 from tapestry.loop.draw.picture import draw
 from tapestry.loop.filter.readings import take_readings
+from tapestry.loop.reserve.store import USUAL_CAPACITY, checked_capacity
 from tapestry.loop.steps import Stepper
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.tapestry import Delaunay, Sweep, Tapestry
@@ -25,6 +26,7 @@ class Walkthrough:
     """Keeps the picture of a moving camera as good as a small number of rays allows.
 
     `delaunay`, `sweep` and `max_samples` are those of the mesh, whose limits follow the camera.
+    Samples that leave it wait in a reserve of at most `max_reserve`, until they show again.
     With None for a sampler it only moves, which suits a saved walkthrough.
     """
 
@@ -36,6 +38,7 @@ class Walkthrough:
         delaunay: Delaunay = "exact",
         sweep: Sweep = "auto",
         max_samples: int | None = None,
+        max_reserve: int = USUAL_CAPACITY,
     ) -> None:
         if sampler is not None:
             check_sampler(sampler)
@@ -43,6 +46,7 @@ class Walkthrough:
         self.sampler = sampler
         mesh = Tapestry(camera.eye, limits_for(camera), delaunay, sweep, max_samples=max_samples)
         self._stepper = Stepper(mesh, camera)
+        self._stepper.reserve.capacity = checked_capacity(max_reserve)
         self._composer = Composer(self._stepper.scratch)
 
     @property
@@ -64,6 +68,15 @@ class Walkthrough:
         return self._stepper.dropped
 
     @property
+    def samples_in_reserve(self) -> int:
+        return len(self._stepper.reserve)
+
+    @property
+    def unseen(self) -> float:
+        """The share of the latest picture that a saved walkthrough knows nothing of."""
+        return self._composer.unseen
+
+    @property
     def converged(self) -> bool:
         """Whether the latest step found that more rays would not improve this view."""
         return self._stepper.converged
@@ -76,7 +89,7 @@ class Walkthrough:
         check_camera(camera)
         rays, stepper = whole_number(rays, "rays", 0), self._stepper
         stats = stepper.follow(camera)
-        stepper.add_surfaces(self.sampler)
+        self._recall()
         while rays and self.sampler is not None and not stepper.converged:
             # In batches, so that a large budget is spent on what the first rays reveal.
             repeats = 1 if offers(self.sampler, "direct") else stepper.repeats
@@ -88,7 +101,13 @@ class Walkthrough:
                 self._trace(piece, 0)
             count = self._trace(size, repeats)
             rays = rays - count * repeats if 8 * count >= size else 0
+            self._recall()
         return stats
+
+    def _recall(self) -> None:
+        stepper = self._stepper
+        stepper.recall(stepper.surfaces_from(self.sampler), is_final=self.sampler is None)
+        stepper.add_surfaces(self.sampler)
 
     @property
     def _batch_size(self) -> int:
@@ -115,12 +134,12 @@ class Walkthrough:
         """Return the picture: (height, width, 3), linear RGB, top row first."""
         stepper, state = self._stepper, self._stepper.engine.state
         self.mesh.move_to(self.camera.eye)  # in case the mesh was moved by itself
-        if offers(self.sampler, "surfaces"):
+        if (source := stepper.surfaces_from(self.sampler)) is not None:
             try:
                 stepper.add_surfaces(self.sampler)
                 layers = take_readings(state, stepper.notes, True, stepper.scratch)
                 scene = stepper.generation
-                return self._composer.draw(self.sampler, scene, layers, self.camera, "full")
+                return self._composer.draw(source, scene, layers, self.camera, "full")
             except (RuntimeError, OSError) as error:  # the samples outlive a sampler
                 cause = f"the sampler gives no surfaces ({error})"
                 warnings.warn(f"{cause}, so the picture is only as sharp as the mesh", stacklevel=2)

@@ -1,17 +1,18 @@
 """The order in which the kernels run. Input is trusted: `Tapestry` checks it at the door."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from raytracer.compiled import Struct
 from raytracer.vectors import Vector
-from tapestry.geometry.arrays import Floats, Ints
+from tapestry.geometry.arrays import Bools, Floats, Ints
 from tapestry.geometry.worklist import resized
 from tapestry.mesh.core.limits import Limits
 from tapestry.mesh.core.locate import find_vertices
-from tapestry.mesh.core.state import BASE, GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
+from tapestry.mesh.core.state import BASE, FREE, GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
 from tapestry.mesh.edit.base import review_bases
 from tapestry.mesh.edit.bulk import fill_among_neighbours, fill_in_order, link_in_rounds
 from tapestry.mesh.edit.eviction import choose_evictions
@@ -54,8 +55,11 @@ class Engine:
         self.course = Course()
         self.capacity = capacity
         self.gaze, self.cos_view = (0.0, 0.0, 1.0), -1.0  # the cone that eviction spares
+        # Told the slots of the samples that a change has hidden, crowded out or evicted. Their
+        # rows in attached arrays are still whole.
+        self.on_loss: Callable[[Ints], None] | None = None
         self._attached: list[tuple[Struct, str]] = []
-        self.orderings = 0  # times that the slots were sorted
+        self.orderings = 0  # times that the slots were laid out anew
         self._scattered = 0  # vertices that were put in whichever slots were free
         self._make_room(0)
         rebuild(self.state)
@@ -78,6 +82,7 @@ class Engine:
         state = self.state
         self._make_room(len(points) + len(points) // GAP_EVERY)
         sorted_anew = self._tidy()
+        held = self._samples()
         state.clock += 1
         order, slots = curve_order(points, state.surface.eye), np.empty(len(points), np.int64)
         if len(points) < state.live:
@@ -89,6 +94,7 @@ class Engine:
         self._finish(link_in_rounds(state, slots, True, near))
         self._review_bases()
         self._evict()
+        self._report_losses(held)
         result = np.empty_like(slots)
         result[order] = np.where(state.kind[slots] == SAMPLE, slots, NO_VERTEX)
         return result
@@ -99,11 +105,24 @@ class Engine:
         find_vertices(self.state, points, curve_order(points, self.state.surface.eye), found)
         return found
 
-    def remove(self, vertices: Ints) -> None:
-        """Remove distinct live vertices."""
+    def remove(self, vertices: Ints, are_losses: bool = False) -> None:
+        """Remove distinct live vertices. They are losses if they are only hidden, and not wrong."""
         if len(vertices):
-            self._make_room(0)
-            self._finish(remove_vertices(self.state, vertices))
+            held = self._samples()
+            if len(held):
+                held[vertices] &= are_losses
+            self._remove(vertices)
+            self._report_losses(held)
+
+    def clear(self) -> None:
+        """Lose all samples."""
+        held = self._samples()
+        self.state.kind[: self.state.slots] = FREE
+        self.state.slots = self._scattered = 0
+        self.state.reshaped.clear()
+        rebuild(self.state)
+        self.orderings += 1
+        self._report_losses(held)
 
     def move_to(self, eye: Vector) -> MoveStats:
         state, start = self.state, self.eye
@@ -113,6 +132,7 @@ class Engine:
             return MoveStats(triangles, 0, 0, 0, False)
         self._make_room(0)
         self._tidy()
+        held = self._samples()
         state.moves = state.moves % 0xFFFFFFFF + 1
         state.examined = state.removed = state.flipped = 0
 
@@ -137,6 +157,7 @@ class Engine:
         self.sweep_policy.after_move(state)
         if state.bounded:
             renew_bounds(state, eye, False)
+        self._report_losses(held)
         examined = triangles if swept or rebuilt else min(state.examined + probed, triangles)
         return MoveStats(triangles, examined, state.removed, state.flipped, rebuilt)
 
@@ -144,18 +165,33 @@ class Engine:
         """Change the guarantees, and test every triangle against the new ones."""
         state = self.state
         self._make_room(0)
+        held = self._samples()
         state.angles.set(limits)
         state.exact = exact
         forget_bounds(state)
         sweep_from(state, self.eye, 0)
         self._finish(True)
         self._evict()
+        self._report_losses(held)
 
     def restore(self, checked: CheckedSnapshot) -> None:
         """Become the mesh that was saved. The next change evicts what is beyond the capacity."""
         self._make_room(len(checked.kind))
         restore(self.state, checked)
         self._scattered = len(checked.kind)  # the gaps among the slots are gone
+
+    def _samples(self) -> Bools:
+        return self.state.kind[: self.state.slots if self.on_loss else 0] == SAMPLE
+
+    def _report_losses(self, held: Bools) -> None:
+        lost = np.flatnonzero(held & (self.state.kind[: len(held)] != SAMPLE))
+        if self.on_loss and len(lost):
+            self.on_loss(lost)
+
+    def _remove(self, vertices: Ints) -> None:
+        if len(vertices):
+            self._make_room(0)
+            self._finish(remove_vertices(self.state, vertices))
 
     def _finish(self, whole: bool) -> bool:
         """Settle the mesh, or rebuild it if it is not whole or will not settle. Say if rebuilt."""
@@ -181,7 +217,7 @@ class Engine:
                 continue
             # In portions, so that a sample is judged after most of its neighbours' fates are known.
             chosen = np.empty(min(state.live - self.capacity, state.live // 8), np.int64)
-            self.remove(chosen[: choose_evictions(state, self.gaze, self.cos_view, chosen)])
+            self._remove(chosen[: choose_evictions(state, self.gaze, self.cos_view, chosen)])
 
     def _make_room(self, extra: int) -> None:
         state = self.state

@@ -48,8 +48,7 @@ def bubble(tmp_path):
 def test_a_saved_render_is_rendered_again_without_its_scene_and_refined_with_it(run):
     run(f"render box -o a.exr --rays 600 --save a.tapestry {SMALL}")
     assert "give box --resume a.tapestry" in run("render a.tapestry -o b.exr").err
-    # Without its scene it has no surfaces, and shows the mesh's own colours.
-    assert np.median(np.abs(read_image("b.exr") / read_image("a.exr") - 1)) < 0.1
+    assert np.median(np.abs(read_image("b.exr") / read_image("a.exr") - 1)) < 0.01
 
     run(f"render box -o truth.exr --reference {SMALL}")
     said = run("render box -o c.exr --rays 2000 --resume a.tapestry").err
@@ -62,15 +61,21 @@ def test_a_saved_render_is_rendered_again_without_its_scene_and_refined_with_it(
 
 def test_saved_work_is_never_replaced_by_less(run):
     run(f"render box -o a.png --rays 2000 --save a.tapestry {SMALL}")
-    kept, samples = Path("a.tapestry").read_bytes(), len(load_walkthrough("a.tapestry").mesh)
+    before = load_walkthrough("a.tapestry")
     assert "--resume" in run("render box -o a.png --save a.tapestry", status=1).err
-    assert "a-001.tapestry" in run("render box -o a.png --resume a.tapestry --eye 0 1 0").err
-    assert "a-002.tapestry" in run("replay box --frames 3 --rays 20 --resume a.tapestry").err
+    run("render box -o a.png --resume a.tapestry --eye 0 1 0 --rays 300")
+    run("replay box --frames 3 --rays 20 --resume a.tapestry")
+    kept = Path("a.tapestry").read_bytes()
     report = json.loads(run("replay a.tapestry --frames 5 --check --json").out)
     assert (report["rays"], report["moves"] > 0) == (0, True)
     assert Path("a.tapestry").read_bytes() == kept
     run("render box -o a.png --resume a.tapestry --size 16x9 --rays 10")
-    assert len(load_walkthrough("a.tapestry").mesh) >= samples
+    after = load_walkthrough("a.tapestry")
+    assert len(after.mesh) + after.samples_in_reserve > len(before.mesh) + 300
+    for _ in range(2):
+        after.step(before.camera, 0)
+    assert np.median(np.abs(after.render() / before.render() - 1)) < 0.02
+    assert list(Path().glob("*.tapestry")) == [Path("a.tapestry")]
 
 
 def test_resuming_against_a_changed_scene_says_so_and_shows_the_new_one(run):
@@ -145,7 +150,7 @@ def test_a_long_run_saves_as_it_goes(run, bubble, monkeypatch):
     saved = []
     monkeypatch.setattr(walkthroughs, "_INTERVAL", 0.0)
     monkeypatch.setattr(walkthroughs, "_SHARE", np.inf)
-    monkeypatch.setattr(walkthroughs, "save_walkthrough", lambda _, w: saved.append(w.rays_traced))
+    monkeypatch.setattr(walkthroughs, "_write", lambda _, w: saved.append(w.rays_traced))
     run(f"render {bubble} -o a.png --rays 2000 --save a.tapestry")
     assert len(saved) > 2
     assert saved[-1] == 2000

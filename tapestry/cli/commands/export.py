@@ -31,7 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from tapestry.cli.inputs.open_setup import open_setup
-    from tapestry.cli.output.pictures import refine, write_picture
+    from tapestry.cli.output.pictures import refine, warn_of_unseen, write_picture
     from tapestry.cli.progress import compilation_notices, say
     from tapestry.files.errors import refusal
     from tapestry.files.writing import check_writable
@@ -50,5 +50,6 @@ def run(options: argparse.Namespace) -> int:
             write_depth_mesh(path, walk, options.exposure)
         else:
             write_picture(options, setup, walk.render(), walk.rays_traced, True)
+            warn_of_unseen(walk.unseen)
     say(f"wrote {path} from {walk.rays_traced:,} rays")
     return 0

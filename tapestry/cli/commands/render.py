@@ -36,7 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     from tapestry.cli.inputs.open_setup import open_setup
-    from tapestry.cli.output.pictures import refine, trace_every_pixel, write_picture
+    from tapestry.cli.output.pictures import (
+        refine,
+        trace_every_pixel,
+        warn_of_unseen,
+        write_picture,
+    )
     from tapestry.cli.progress import compilation_notices, say
     from tapestry.formats import check_image_path
 
@@ -49,6 +54,7 @@ def run(options: argparse.Namespace) -> int:
         else:
             walk = refine(setup, options.rays or _usual_rays(options, setup.camera.size))
             image, rays = walk.render(), walk.rays_traced
+            warn_of_unseen(walk.unseen)
     write_picture(options, setup, image, rays, not options.reference)
     say(f"wrote {options.output} from {rays:,} rays in {time.perf_counter() - started:.1f} s")
     return 0

@@ -91,14 +91,13 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _given_path(options: argparse.Namespace) -> list[Pose] | None:
+    from tapestry.cli.inputs.camera_paths import given_path
     from tapestry.cli.inputs.framing import has_view_flags
-    from tapestry.formats import builtin_path, builtin_scenes, read_path
+    from tapestry.formats import builtin_path, builtin_scenes
 
     has_view = has_view_flags(options)
-    if options.path and has_view:
-        raise ValueError("--path gives the views, so it does not go with --eye or other view flags")
-    if options.path:
-        return read_path(options.path)[: options.frames]
+    if poses := given_path(options):
+        return poses[: options.frames]
     if options.scene in builtin_scenes() and not (has_view or options.sampler or options.resume):
         return builtin_path(options.scene)[: options.frames]
     return None
@@ -106,19 +105,12 @@ def _given_path(options: argparse.Namespace) -> list[Pose] | None:
 
 def _cameras(options: argparse.Namespace, setup: Setup, poses: list[Pose] | None) -> list[Camera]:
     from tapestry.camera.first_view import make_walk
-    from tapestry.camera.pinhole import Camera
+    from tapestry.cli.inputs.camera_paths import cameras_along
 
     first = setup.camera
     if poses is None:
         return make_walk(first, setup.scale, _distances(setup), options.frames or _FRAMES)
-    cameras = []
-    for number, pose in enumerate(poses, 1):
-        up, fov = options.up or pose.up or first.up, options.fov or pose.fov or first.fov
-        try:
-            cameras.append(Camera(pose.eye, pose.target, up, fov, first.size))
-        except ValueError as error:
-            raise ValueError(f"frame {number} of the path: {error}") from None
-    return cameras
+    return cameras_along(options, first, poses)
 
 
 def _distances(setup: Setup) -> Distances:
@@ -145,18 +137,18 @@ def _follow(
     options: argparse.Namespace, setup: Setup, cameras: list[Camera], film: Film | None
 ) -> tuple[list[Frame], list[str]]:
     """Return what each frame did, up to the first that breaks a guarantee, and what that broke."""
-    from tapestry.cli.output.autosave import kept
+    from tapestry.cli.output.autosave import Keeper
     from tapestry.cli.output.pictures import warn_of_dropped
     from tapestry.cli.output.report import Stopwatch
     from tapestry.cli.progress import progress_bar
 
-    walk = setup.begin(options.delaunay, options.sweep, options.max_samples)
+    walk = setup.begin(options.delaunay, options.sweep, options.max_samples, options.max_reserve)
     rays, stopwatch = _RAYS if options.rays is None else options.rays, Stopwatch(walk)
     frames, violations = [], []
-    with kept(walk, setup.save_to) as after_step, progress_bar(len(cameras), "frames") as bar:
+    with Keeper(walk, setup.save_to) as keeper, progress_bar(len(cameras), "frames") as bar:
         for number, camera in enumerate(cameras):
             frames.append(stopwatch.step(camera, rays * (1 if number else _FIRST_FRAME)))
-            after_step()
+            keeper.after_step()
             if film:
                 film.add(walk)
             if options.check and (violations := walk.mesh.validate()):

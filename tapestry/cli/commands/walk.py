@@ -73,6 +73,7 @@ def run(options: argparse.Namespace) -> int:
         source=None if kind == "saved" else source,
         delaunay=options.delaunay,
         max_samples=options.max_samples,
+        max_reserve=options.max_reserve,
         exposure=options.exposure,
     )
     try:

@@ -41,7 +41,8 @@ def open_setup(options: argparse.Namespace, first: Pose | None = None) -> Setup:
     if kind == "saved":
         record = save_flags.open_to_look(Path(options.scene))
         scale = options.scale or record.label.scale or 1.0
-        return Setup(None, _resumed(options, asked, record), scale, record.label, record=record)
+        distances = record.stored.distances if record.stored else None
+        return Setup(None, _resumed(options, asked, record), scale, record.label, distances, record)
 
     save_flags.check_paths(options)
     earlier = save_flags.open_to_resume(options, kind) if options.resume else None
@@ -75,7 +76,7 @@ def open_setup(options: argparse.Namespace, first: Pose | None = None) -> Setup:
             label,
             opened.distances,
             earlier,
-            save_flags.destination(options, earlier, label, camera),
+            save_flags.destination(options, earlier, label),
             tuple(opened.files.values()),
             closing.pop_all().close,
         )

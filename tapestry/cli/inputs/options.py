@@ -19,6 +19,7 @@ class Defaults(NamedTuple):
     paths: int = 16
     lens: Literal["perspective", "any", "panorama"] = "perspective"
     moves: bool = False  # the eye does
+    bakes: bool = False
 
 
 class _Scenes(argparse.Action):
@@ -118,7 +119,17 @@ def add_mesh_options(parser: argparse.ArgumentParser, most: str) -> argparse._Ar
         metavar="N",
         help=f"beyond this many, the least useful go (default: {most})",
     )
+    add_reserve_option(group, "4,000,000")
     return group
+
+
+def add_reserve_option(group: argparse._ActionsContainer, usual: str) -> None:
+    group.add_argument(
+        "--max-reserve",
+        type=at_least(0),
+        metavar="N",
+        help=f"samples kept outside the mesh, at about 100 bytes each (default: {usual})",
+    )
 
 
 def finite(text: str) -> float:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import itertools
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tapestry.camera.pinhole import Camera
 from tapestry.cli.inputs.scene_kinds import SAVED_SUFFIX, Kind
 from tapestry.cli.progress import say
 from tapestry.files.errors import refusal
 from tapestry.files.typed import typed_number
 from tapestry.files.writing import check_writable
-from tapestry.formats.saved.walkthroughs import warn_of_change
+from tapestry.formats.saved.walkthroughs import name_beside, warn_of_change
 from tapestry.loop.samples.provenance import Provenance
 
 if TYPE_CHECKING:
@@ -77,21 +75,19 @@ def open_to_resume(options: argparse.Namespace, kind: Kind) -> Record:
 
 
 def destination(
-    options: argparse.Namespace, earlier: Record | None, label: Provenance, camera: Camera
+    options: argparse.Namespace, earlier: Record | None, label: Provenance
 ) -> Path | None:
     """Return where to save. A resumed file is replaced only by more of the same."""
     if earlier is None:
         return options.save
+    path: Path = options.save or options.resume
     if change := label.change_since(earlier.label):
+        if options.usual.bakes and path.resolve() == options.resume.resolve():
+            raise refusal(path, f"since it was saved, {change}; bake under another name")
         warn_of_change(options.resume, change)
-    if options.save:
-        return options.save
-    path: Path = options.resume
-    if change or (camera.eye != earlier.camera.eye).any() or "path" in options:
-        stem = path.stem
-        names = (path.with_name(f"{stem}-{n:03d}{SAVED_SUFFIX}") for n in itertools.count(1))
-        path = next(name for name in names if not name.exists())
-        say(f"{options.resume} stays as it is, and this run is saved as {path}")
+        if not options.save:
+            path = name_beside(path)
+            say(f"{options.resume} stays as it is, and this run is saved as {path}")
     check_writable(path)
     return path
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Self
 
 from tapestry.cli.progress import say
 from tapestry.formats.saved.walkthroughs import Autosave
@@ -12,52 +13,57 @@ from tapestry.loop.walkthrough import Walkthrough
 from tapestry.samplers.tasks import Relay
 
 
-class _Guard:
-    """Holds an interruption back until the mesh is whole: while tracing, or between steps."""
+class Keeper:
+    """Within it, Ctrl-C, SIGTERM and a sampler's failure save. Without a path it does nothing.
 
-    def __init__(self) -> None:
-        self.is_whole = self._interrupted = False
+    An interruption is held back until the mesh is whole: while tracing, or between steps.
+    """
+
+    def __init__(
+        self, walk: Walkthrough, path: Path | None, prepare: Callable[[], None] | None = None
+    ) -> None:
+        self._walk, self._sampler = walk, walk.sampler
+        self._autosave = (
+            Autosave(path, walk, prepare) if path and walk.sampler is not None else None
+        )
+        self._is_whole = self._interrupted = False
+
+    def __enter__(self) -> Self:
+        if self._autosave and self._sampler is not None:
+            self._walk.sampler = Relay(self._sampler, self.tracing)
+        is_main = threading.current_thread() is threading.main_thread()
+        signals = (signal.SIGINT, signal.SIGTERM) if is_main and self._autosave else ()
+        self._handlers = {number: signal.signal(number, self._on_signal) for number in signals}
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        self._walk.sampler = self._sampler
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        if autosave := self._autosave:
+            is_saved = self._is_whole and autosave.save() if failure else autosave.finish()
+            if is_saved:
+                say(f"saved {autosave.path}")
 
     @contextmanager
     def tracing(self) -> Iterator[None]:
         self.pause()
-        self.is_whole = True
+        self._is_whole = True
         yield
-        self.is_whole = False
+        self._is_whole = False
 
     def pause(self) -> None:
+        """Say that the mesh is whole just now."""
         if self._interrupted:
-            self.is_whole = True
+            self._is_whole = True
             raise KeyboardInterrupt
 
-    def on_signal(self, *_: object) -> None:
+    def after_step(self) -> None:
+        self.pause()
+        if self._autosave:
+            self._autosave.save_if_due()
+
+    def _on_signal(self, *_: object) -> None:
         insisted, self._interrupted = self._interrupted, True
-        if self.is_whole or insisted:
+        if self._is_whole or insisted:
             raise KeyboardInterrupt
-
-
-@contextmanager
-def kept(walk: Walkthrough, path: Path | None) -> Iterator[Callable[[], None]]:
-    """Yield a function to call after each step. Ctrl-C, SIGTERM and a sampler's failure save."""
-    if path is None or (sampler := walk.sampler) is None:
-        yield lambda: None
-        return
-    autosave, guard = Autosave(path, walk), _Guard()
-
-    def after_step() -> None:
-        guard.pause()
-        autosave.save_if_due()
-
-    walk.sampler = Relay(sampler, guard.tracing)
-    is_main = threading.current_thread() is threading.main_thread()
-    signals = (signal.SIGINT, signal.SIGTERM) if is_main else ()
-    handlers = {number: signal.signal(number, guard.on_signal) for number in signals}
-    try:
-        yield after_step
-        guard.is_whole = True
-    finally:
-        walk.sampler = sampler
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if guard.is_whole and autosave.save():
-            say(f"saved {path}")

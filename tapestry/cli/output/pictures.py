@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 
-from tapestry.cli.output.autosave import kept
+from tapestry.cli.output.autosave import Keeper
 from tapestry.cli.progress import progress_bar
 from tapestry.color import false_color
 from tapestry.color.tone import tone_map
@@ -19,17 +19,18 @@ from tapestry.samplers.protocol import checked_fields
 
 # Rays. Steps start small, or a slow renderer would show no progress and save nothing for long.
 _FIRST_STEP, _LARGEST_STEP = 512, 16384
+_NOTICEABLY_UNSEEN = 0.005
 
 
 def refine(setup: Setup, rays: int) -> Walkthrough:
     """Trace at most so many more rays, and fewer if they would not improve the picture."""
     walk = setup.begin()
     walk.step(setup.camera, 0)
-    with kept(walk, setup.save_to) as after_step, progress_bar(rays, "rays") as bar:
+    with Keeper(walk, setup.save_to) as keeper, progress_bar(rays, "rays") as bar:
         while rays:
             before = walk.rays_traced
             walk.step(setup.camera, min(rays, max(before // 8, _FIRST_STEP), _LARGEST_STEP))
-            after_step()
+            keeper.after_step()
             bar.update(traced := walk.rays_traced - before)
             rays = rays - traced if traced else 0
     warn_of_dropped(walk.rays_dropped, walk.rays_traced)
@@ -63,6 +64,12 @@ def warn_of_dropped(dropped: int, rays: int) -> None:
     if dropped:
         cause = "came back with a NaN or negative value, and were dropped"
         warnings.warn(f"{dropped:,} of {rays:,} rays {cause}", stacklevel=1)
+
+
+def warn_of_unseen(share: float) -> None:
+    if share >= _NOTICEABLY_UNSEEN:
+        cause = "was never seen by the saved walkthrough, and is striped"
+        warnings.warn(f"{share:.1%} of the picture {cause}", stacklevel=1)
 
 
 def write_picture(

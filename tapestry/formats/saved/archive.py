@@ -1,4 +1,4 @@
-"""The container: a zip file of one JSON manifest and named arrays. Nothing in it is executed."""
+"""The container: a zip file of one JSON manifest and named entries. Nothing in it is executed."""
 
 import io
 import json
@@ -7,7 +7,7 @@ import os
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,13 @@ import numpy as np
 
 from tapestry.files.errors import FormatError, quoted, refusal
 from tapestry.files.reading import read_bytes
-from tapestry.files.writing import replacing
+from tapestry.files.writing import remove_leftovers, replacing
 
 VERSION = 2
 _FORMAT = "tapestry walkthrough"
 _MANIFEST = "manifest.json"
-_MOST_SWELLING = 100  # we compress nothing, but a file may have been zipped again
+_MOST_SWELLING = 100  # we leave nothing for zip to compress, but a file may be zipped again
+_LONGEST_MANIFEST = 1 << 26  # bytes
 
 # What zipfile, json, numpy and our own checks raise when the bytes make no sense.
 _DAMAGE = (
@@ -38,25 +39,33 @@ _DAMAGE = (
 )
 
 
-def write_archive(path: Path, manifest: dict[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+def write_archive(
+    path: Path, manifest: dict[str, Any], entries: Iterable[tuple[str, np.ndarray | bytes]]
+) -> None:
     text = json.dumps({"format": _FORMAT, "version": VERSION, **manifest}, indent=1)
     with replacing(path) as scratch, scratch.open("wb") as stream:
         with zipfile.ZipFile(stream, "w") as archive:
             archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
-            for name, values in arrays.items():
+            for name, values in entries:
+                if isinstance(values, bytes):
+                    archive.writestr(zipfile.ZipInfo(f"{name}.z"), values)
+                    continue
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
                     np.lib.format.write_array(entry, values, (1, 0), allow_pickle=False)
         # Or a power cut could leave the new name on a file that never reached the disk.
         stream.flush()
         os.fsync(stream.fileno())
+    remove_leftovers(path)
 
 
 class Archive:
     def __init__(self, path: Path, entries: zipfile.ZipFile) -> None:
-        self._entries = entries
-        if sum(e.file_size for e in entries.infolist()) > _MOST_SWELLING * path.stat().st_size:
+        self._path, self._entries, self.size = path, entries, path.stat().st_size
+        if sum(e.file_size for e in entries.infolist()) > _MOST_SWELLING * self.size:
             raise ValueError("it claims to hold far more than its size allows")
         has_manifest = _MANIFEST in entries.namelist()
+        if has_manifest and entries.getinfo(_MANIFEST).file_size > _LONGEST_MANIFEST:
+            raise ValueError(f"its manifest is longer than {_LONGEST_MANIFEST:,} bytes")
         self.manifest: Any = json.loads(entries.read(_MANIFEST)) if has_manifest else None
         if not isinstance(self.manifest, dict) or self.manifest.get("format") != _FORMAT:
             raise refusal(path, "this is not a saved walkthrough, or it is damaged")
@@ -66,6 +75,12 @@ class Archive:
         if version > VERSION:
             cause = f"it has format version {version}, and this Tapestry reads up to {VERSION}"
             raise refusal(path, f"saved by a newer Tapestry: {cause}; upgrade to open it")
+
+    def refusal(self, cause: str) -> FormatError:
+        return refusal(self._path, cause)
+
+    def data(self, name: str) -> bytes:
+        return self._entries.read(f"{name}.z")
 
     def array(self, name: str, dtype: str, shape: tuple[int, ...]) -> np.ndarray:
         """Return an array that is just as expected. Reading it all tests its checksum."""

@@ -1,5 +1,6 @@
 """Which entry of the file holds which part of a record."""
 
+import itertools
 import math
 from dataclasses import asdict
 from pathlib import Path
@@ -12,10 +13,20 @@ from tapestry.camera.pinhole import Camera, placement
 from tapestry.camera.wide import WideCamera
 from tapestry.color.photometry import Photometry
 from tapestry.formats.saved.archive import Archive, open_archive, write_archive
+from tapestry.formats.saved.packed import (
+    described_rows,
+    described_station,
+    read_rows,
+    read_stations,
+    row_entries,
+)
 from tapestry.geometry.arrays import finite_vector
 from tapestry.loop.record import Record
+from tapestry.loop.reserve.rows import Rows
+from tapestry.loop.reserve.store import USUAL_CAPACITY, checked_capacity
 from tapestry.loop.samples.provenance import Provenance
 from tapestry.loop.samples.sample_data import LASTING, LAYER_COLUMNS
+from tapestry.loop.stations.stored import StoredSurfaces
 from tapestry.mesh.core.limits import Limits
 from tapestry.mesh.core.snapshot import Snapshot
 from tapestry.mesh.core.state import BLANK, SAMPLE
@@ -37,6 +48,11 @@ def write_record(path: Path, record: Record) -> None:
         "rays_traced": record.rays_traced,
         "rays_dropped": record.rays_dropped,
         "label": asdict(record.label),
+        "max_reserve": record.max_reserve,
+        "grain": record.grain,
+        "shown": described_rows(record.shown),
+        "reserve": described_rows(record.reserve),
+        "stations": [described_station(station) for station in record.stored.stations],
     }
     arrays = {
         "points": snapshot.points.astype("<f8", copy=False),
@@ -48,7 +64,13 @@ def write_record(path: Path, record: Record) -> None:
     }
     if record.layers is not None:
         arrays["layers"] = record.layers.astype("<f4", copy=False)
-    write_archive(path, manifest, arrays)
+    entries = itertools.chain(
+        arrays.items(),
+        row_entries("shown", record.shown),
+        row_entries("reserve", record.reserve),
+        ((f"stations/{n}", station.data) for n, station in enumerate(record.stored.stations)),
+    )
+    write_archive(path, manifest, entries)
 
 
 def read_record(path: Path) -> Record:
@@ -78,7 +100,23 @@ def read_record(path: Path) -> Record:
             born=archive.array("born", "<u4", (count,)),
             notes=notes,
             layers=layers,
+            **_kept_beside_the_mesh(archive),
         )
+
+
+def _kept_beside_the_mesh(archive: Archive) -> dict[str, Any]:
+    manifest = archive.manifest
+    if not manifest.keys() & {"max_reserve", "grain", "shown", "reserve", "stations"}:
+        nothing = {"shown": Rows.none(), "reserve": Rows.none(), "stored": StoredSurfaces()}
+        return nothing | {"max_reserve": USUAL_CAPACITY, "grain": 0.0}
+    _require("grain", 0 <= manifest["grain"] < math.inf)
+    return {
+        "max_reserve": checked_capacity(manifest["max_reserve"]),
+        "grain": float(manifest["grain"]),
+        "shown": read_rows(archive, "shown"),
+        "reserve": read_rows(archive, "reserve"),
+        "stored": StoredSurfaces(read_stations(archive)),
+    }
 
 
 def _notes(archive: Archive, count: int) -> dict[str, np.ndarray]:

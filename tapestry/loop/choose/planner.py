@@ -176,7 +176,7 @@ class Planner:
             len(behind),
             _PIECE // 8,
         )
-        self._engine.remove(behind[buried].astype(np.int64))
+        self._engine.remove(behind[buried].astype(np.int64), are_losses=True)
 
     def _rank(self, triangles: Ints, dart_gains: Floats, most: int) -> tuple[Ints, Ints]:
         """Return the best triangles and darts, best first, and keep the triangles for next time."""

@@ -43,6 +43,7 @@ class Composer:
         self._view: View | None = None
         self._merged: tuple[Layers, Layers] | None = None  # the latest samples, and fewer of them
         self._merging_scratch = Scratch()
+        self.unseen = 0.0  # the share of the latest picture
 
     def draw(
         self, sampler: object, scene: int, layers: Layers, camera: Camera, quality: Quality
@@ -78,6 +79,12 @@ class Composer:
                 _paint(fragments, lit, 1 / len(grids), image)
                 self._check()
             tile *= 2  # a reflection is faint, and few paths go its way
+        unseen = self._view.unseen
+        self.unseen = 0.0 if unseen is None else float(unseen.mean())
+        if unseen is not None and self.unseen:
+            from tapestry.loop.draw.unseen import mark_unseen  # SciPy is slow to import
+
+            mark_unseen(image, unseen)
         return image
 
 

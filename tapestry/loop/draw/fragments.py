@@ -17,6 +17,7 @@ from tapestry.geometry.arrays import Floats, Floats32, Ints32
 from tapestry.geometry.simd import set_lanes
 from tapestry.loop.filter.spots import spot_at, spot_row, three, told_apart, unlikeness
 from tapestry.loop.samples.sample_data import BLACKEST
+from tapestry.loop.stations.stored import StoredSurfaces
 from tapestry.mesh.edit.base import far_away
 from tapestry.samplers.builtin import scanner_of
 from tapestry.samplers.protocol import checked_surfaces
@@ -46,6 +47,7 @@ class Fragments(Struct):
 class View(NamedTuple):
     emission: Floats32  # (height, width, 3)
     layers: tuple[Fragments, Fragments]  # the base and the reflection
+    unseen: Floats32 | None  # (height, width) the share of each pixel, for stored surfaces
 
 
 def find_view(
@@ -54,11 +56,16 @@ def find_view(
     """Ask a sampler for its surfaces. The view lasts until `scratch` is used for another."""
     (width, height), far = camera.size, far_away(tuple(camera.eye.tolist()))
     emission = scratch.filled("emission", 0, np.float32, height, width, 3)
-    view, fineness = View(emission, (Fragments(), Fragments())), 1 / Lens(camera).pitch
-    scan = None if isinstance(camera, WideCamera) else scanner_of(sampler)
+    is_stored, fineness = isinstance(sampler, StoredSurfaces), 1 / Lens(camera).pitch
+    unseen = scratch.filled("unseen", 0, np.float32, height, width) if is_stored else None
+    view = View(emission, (Fragments(), Fragments()), unseen)
+    scan = None if is_stored or isinstance(camera, WideCamera) else scanner_of(sampler)
     bands = scan and scan(camera, points == "all", scratch)
     for pixels, shares, directions, layers in bands or _bands(sampler, camera, points):
         check()
+        if unseen is not None:
+            lost = layers[0][:, DISTANCE] == 0
+            np.add.at(unseen.reshape(-1), pixels[lost], shares[lost])
         for layer, (fragments, rows) in enumerate(zip(view.layers, layers, strict=False)):
             if (needed := fragments.count + len(rows)) > len(fragments.areas):
                 fragments.make_room(
@@ -79,9 +86,15 @@ def _bands(sampler: Any, camera: Camera, points: Points) -> Iterator[Band]:
         inside = ~np.isnan(directions[:, 0])  # a fisheye's circle
         pixels, directions = pixels.repeat(len(across))[inside], directions[inside]
         if count := len(pixels):
-            found = perform(sampler, "surfaces", np.tile(camera.eye, (count, 1)), directions)
-            layers = tuple(map(_as_rows, checked_surfaces(found, count)))
-            yield pixels, np.full(count, 1 / len(across), np.float32), directions, layers
+            shares = np.full(count, 1 / len(across), np.float32)
+            yield pixels, shares, directions, _layers(sampler, camera.eye, directions, len(across))
+
+
+def _layers(sampler: Any, eye: Floats, directions: Floats, points: int) -> tuple[Floats32, ...]:
+    if isinstance(sampler, StoredSurfaces):
+        return tuple(sampler.layers(eye[None], directions, points=points))
+    found = perform(sampler, "surfaces", np.tile(eye, (len(directions), 1)), directions)
+    return tuple(map(_as_rows, checked_surfaces(found, len(directions))))
 
 
 def _as_rows(fields: dict[str, Floats]) -> Floats32:

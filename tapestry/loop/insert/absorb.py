@@ -19,7 +19,7 @@ from raytracer.vectors import (
 )
 from tapestry.geometry.arrays import Floats32, Ints, signed
 from tapestry.geometry.halfedges import origin, swing, triangle_of
-from tapestry.geometry.predicates import site
+from tapestry.geometry.predicates import point_of, site
 from tapestry.geometry.simd import prefetch
 from tapestry.geometry.worklist import enlist
 from tapestry.loop.insert.findings import Findings
@@ -36,10 +36,17 @@ def _overwrite(state: MeshState, notes: SampleData, found: Findings, ray: int, v
     for column in range(notes.layers.shape[1] if found.layered[ray] else 0):
         notes.layers[vertex, column] = found.layers[ray, column]
     store(state.colors, vertex, row(found.color, ray))
-    store(notes.seen_along, vertex, row(found.direction, ray))
-    store(notes.seen_from, vertex, row(found.origin, 0))
+    _note_ray(state, notes, found, ray, vertex)
     notes.suspicion[vertex], notes.drift[vertex] = 0.0, found.drift[ray]
     notes.witness[vertex] = UNWITNESSED if found.outdated else FRESH
+
+
+@inline
+def _note_ray(state: MeshState, notes: SampleData, found: Findings, ray: int, vertex: int) -> None:
+    start = row(found.origin, min(ray, len(found.origin) - 1))
+    store(notes.seen_along, vertex, row(found.direction, ray))
+    store(notes.seen_from, vertex, start)
+    notes.reach[vertex] = math.sqrt(squared_distance(point_of(state.surface, vertex), start))
 
 
 @inline
@@ -156,6 +163,7 @@ def record_visits(
             and notes.layered[vertex] == found.layered[ray]
         ):
             _accumulate(notes, found, ray, vertex, notes.visits[vertex] * (1 - stale), angle)
+            _note_ray(state, notes, found, ray, vertex)
             continue
         # A stale region is patchy, so suspicion outlives a few samples that happen to be right.
         lingering = LINGERING * notes.suspicion[vertex]
@@ -189,8 +197,6 @@ def _accumulate(
         notes.variance[vertex] += share * (found.variance[ray] - notes.variance[vertex])
         if found.layered[ray]:
             _accumulate_layers(notes, found, ray, vertex, share, angle)
-    store(notes.seen_along, vertex, row(found.direction, ray))
-    store(notes.seen_from, vertex, row(found.origin, 0))
 
 
 @inline

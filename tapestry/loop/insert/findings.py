@@ -23,7 +23,7 @@ Fields = dict[str, Floats]
 class Findings(Light):
     """One row per ray."""
 
-    origin: Floats = array(np.float64, 3)  # one row for all
+    origin: Floats = array(np.float64, 3)  # one row may stand for all
     direction: Floats = array(np.float64, 3)
     color: Floats = array(np.float64, 3)
     drift: Floats = array(np.float64)
@@ -34,7 +34,7 @@ class Findings(Light):
     def __init__(self, eye: Floats, directions: Floats, fields: Fields, usable: Bools) -> None:
         count, color = len(usable), np.where(usable[:, None], fields["color"], 0.0)
         light = np.zeros((count, LIGHT_COLUMNS), np.float32)
-        super().__init__(origin=eye[None], direction=directions, color=color, light=light)
+        super().__init__(origin=np.atleast_2d(eye), direction=directions, color=color, light=light)
         self.traced[:], self.visits[:] = color, 1.0
         self.albedo[:] = fields["albedo"] + DARKEST_ALBEDO if "albedo" in fields else 1.0
         self.normal[:] = fields["normal"].clip(-1, 1) if "normal" in fields else 0.0

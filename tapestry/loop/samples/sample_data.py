@@ -63,6 +63,7 @@ class SampleData(Light):
     suspicion: Floats32 = columns(ageing, 4)  # staleness caught from a contradicted neighbour
     surprise: Floats32 = columns(ageing, 5)  # how far its tone was from what the mesh had shown
     witness: Floats32 = columns(ageing, 6)  # chord to the nearest fresh sample; see relight.py
+    reach: Floats32 = columns(ageing, 7)  # that ray's length, which outlasts the slot's point
 
     seen_from: Floats = array(np.float64, 3)  # the origin of its latest ray
     # The batch whose rays are on their way to this vertex, and to triangles 2v and 2v + 1.

@@ -24,8 +24,11 @@ from tapestry.formats import (
 from tapestry.formats.saved import walkthroughs
 from tapestry.formats.saved.walkthroughs import Autosave
 from tapestry.loop.record import take_record
+from tapestry.loop.reserve.rows import WORDS
+from tapestry.loop.samples.shorts import deflated, inflated
 
 VERSION_1 = Path(__file__).with_name("version-1.tapestry")
+BAKED = VERSION_1.with_name("version-2-baked.tapestry")
 
 
 def walked(world, **options):
@@ -134,6 +137,69 @@ def test_version_2_opens_whole():
     assert record.rays_traced == 900 and record.layers.any()
 
 
+def test_a_baked_file_of_version_2_opens_whole():
+    walk = load_walkthrough(BAKED)
+    samples = walk.samples_in_reserve + np.count_nonzero(~walk.mesh.snapshot().is_base)
+    assert (walk.rays_traced, samples, len(take_record(walk).stored)) == (1500, 1453, 1)
+    truth = read_image(BAKED.with_suffix(".exr"))  # as the release that saved it drew it
+    assert np.median(np.abs(walk.render() / truth - 1)) < 0.02
+
+
+def test_a_large_mesh_is_packed_and_comes_back_with_its_picture(tmp_path):
+    world, path = World(noise=0.3, tells=("variance",)), tmp_path / "a.tapestry"
+    walk = Walkthrough(world, camera := world.camera(size=(320, 180)))
+    walk.step(camera, 30_000)
+    save_walkthrough(path, walk)
+    again = load_walkthrough(path)
+    counts = [
+        one.samples_in_reserve + (~one.mesh.snapshot().is_base).sum() for one in (walk, again)
+    ]
+    assert counts[0] == counts[1] and len(again.mesh) > 0.99 * len(walk.mesh)
+    assert path.stat().st_size < 30 * counts[0]
+    assert world.error(again) < 1.05 * world.error(walk)
+
+
+def with_entries(path, change):
+    """Write the baked file's entries to `path`, after `change(manifest, entries)`."""
+    with zipfile.ZipFile(BAKED) as archive:
+        entries = {name: archive.read(name) for name in archive.namelist()}
+    manifest = json.loads(entries.pop("manifest.json"))
+    change(manifest, entries)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in {"manifest.json": json.dumps(manifest), **entries}.items():
+            archive.writestr(name, data)
+    return path
+
+
+def spoiled(column, word):
+    def change(manifest, entries):
+        table = inflated(entries["reserve/0.z"], manifest["reserve"]["samples"], WORDS)
+        table[7, column] = word
+        entries["reserve/0.z"] = deflated(table)
+
+    return change
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda m, e: m["reserve"].update(samples=10**9), "at most 100,000,000 open"),
+        (lambda m, e: m["reserve"].update(samples=10**7), "far more than its size allows"),
+        (lambda m, e: m["reserve"].update(samples=99), "damaged.*not whole"),
+        (lambda m, e: m.pop("reserve"), "damaged.*reserve"),
+        (lambda m, e: m.update(grain=-1), "damaged.*grain"),
+        (lambda m, e: m["stations"][0].update(cells=10**9), "damaged.*station 0"),
+        (lambda m, e: e.pop("stations/0.z"), "damaged.*stations/0"),
+        (spoiled(0, 999), "damaged.*reserve is out of range"),
+        (spoiled(3, 0x7FC0), "damaged.*reserve is out of range"),
+        (spoiled(25, 0x7F80), "damaged.*reserve is out of range"),
+    ],
+)
+def test_an_oversized_or_damaged_bake_is_refused_by_name(tmp_path, change, cause):
+    with pytest.raises(FormatError, match=rf"a\.tapestry: .*{cause}"):
+        load_walkthrough(with_entries(tmp_path / "a.tapestry", change))
+
+
 def test_without_a_sampler_it_moves_traces_nothing_and_remembers_its_scene(tmp_path):
     walk = load_walkthrough(VERSION_1)
     walk.step(World().camera(0.2, size=(32, 18)), 1000)
@@ -240,6 +306,7 @@ save_walkthrough({str(path)!r}, load_walkthrough({str(path)!r}))
     assert len(list(tmp_path.iterdir())) == 2
     save_walkthrough(path, load_walkthrough(path))
     assert len(load_walkthrough(path).mesh) == 332
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_autosave_waits_its_time_and_outlives_a_failure(tmp_path, monkeypatch):

@@ -1,0 +1,202 @@
+"""Measure the reserve and `tapestry bake`.
+
+python benchmarks/baking.py [--only picture size kills] [--walk SCENE X Y Z X Y Z]
+python benchmarks/baking.py --only planning --radiance SCENE.rad VIEW.vf
+
+Pictures and baked files go to out/.
+"""
+
+import argparse
+import resource
+import subprocess
+import sys
+import time
+from contextlib import redirect_stderr
+from io import StringIO
+
+import flip_evaluator
+import numpy as np
+from PIL import Image
+from walks import WALKING, Walk, add_walk_option, chosen_walks, print_table
+
+import tapestry
+from tapestry.cli import main as command
+from tapestry.color.tone import auto_exposure
+from tapestry.formats import Pose, load_walkthrough, save_walkthrough, write_path
+from tapestry.loop.choose.planner import Batch
+from tapestry.loop.reserve.rows import Rows
+from tapestry.loop.walkthrough import stepper_of
+from tapestry.samplers.tasks import perform
+
+SIZE, METRES, BAKED_RAYS, FRESH_RAYS = (480, 270), 5.0, 300_000, 30_000
+POSES, ASTRAY = 4, 0.2  # metres from the path
+TRUE_PATHS = 64  # at each of four points in a pixel
+MILLION, KILLS = 1_000_000, 50
+
+
+def quietly(*words: object) -> None:
+    with redirect_stderr(said := StringIO()):
+        if command([str(word) for word in words]):
+            sys.exit(said.getvalue())
+
+
+def truth_of(walk: Walk, camera: tapestry.Camera) -> np.ndarray:
+    width, height = camera.size
+    x, y = np.meshgrid(np.arange(2 * width) / 2 + 0.25, np.arange(2 * height) / 2 + 0.25)
+    rays = camera.directions(x, y).reshape(-1, 3)
+    found = walk.sampler("full", paths=TRUE_PATHS).trace(np.tile(camera.eye, (len(rays), 1)), rays)
+    return found.color.reshape(height, 2, width, 2, 3).mean(axis=(1, 3))
+
+
+def picture(walks: list[Walk], options: argparse.Namespace) -> None:
+    rows = []
+    for walk in walks:
+        frames, random = int(METRES / WALKING), np.random.default_rng(0)
+        cameras = [walk.camera(frame, size=SIZE) for frame in range(frames)]
+        path, file = (options.out / f"{walk.name}{suffix}" for suffix in (".path", ".tapestry"))
+        write_path(path, [Pose(tuple(c.eye), tuple(c.target)) for c in cameras])
+        file.unlink(missing_ok=True)
+        size = "{}x{}".format(*SIZE)
+        quietly(
+            "bake", walk.scene, "-o", file, "--path", path, "--rays", BAKED_RAYS, "--size", size
+        )
+        ratios, sheet = [], []
+        for near in cameras[frames // POSES // 2 :: frames // POSES][:POSES]:
+            aside = (way := random.normal(size=3)) * ASTRAY / np.linalg.norm(way)
+            camera = tapestry.Camera(near.eye + aside, near.target + aside, size=SIZE)
+            kept = options.out / f"{walk.name}-truth-{len(ratios)}.npy"
+            if not kept.exists():
+                np.save(kept, truth_of(walk, camera))
+            alone, fresh = (
+                load_walkthrough(file),
+                tapestry.Walkthrough(walk.sampler("full"), camera),
+            )
+            alone.step(camera, 0)
+            fresh.step(camera, FRESH_RAYS)
+            images = np.load(kept), fresh.render(), alone.render()
+            shown = [tapestry.tone_map(image, auto_exposure(images[0])) for image in images]
+            truth, *others = (np.float32(image / 255) for image in shown)
+            theirs, ours = (flip_evaluator.evaluate(truth, image, "LDR")[1] for image in others)
+            ratios.append(ours / theirs)
+            sheet.append(np.hstack(shown))
+        Image.fromarray(np.vstack(sheet)).save(options.out / f"{walk.name}-baked.png")
+        each = file.stat().st_size / BAKED_RAYS
+        rows.append([walk.name, ", ".join(f"{ratio:.2f}" for ratio in ratios), f"{each:.0f}"])
+    print_table("The file alone", ["Scene", "Error over a fresh render's", "Bytes a ray"], rows)
+
+
+def filled(walk: Walk, sampler: tapestry.Sampler, millions: int) -> tapestry.Walkthrough:
+    """A walkthrough with rays from all along its walk, in all directions, in its reserve."""
+    through = tapestry.Walkthrough(sampler, walk.camera(0, size=SIZE), max_reserve=20 * MILLION)
+    random, count = np.random.default_rng(0), 50_000
+    for _ in range(millions * MILLION // count):
+        eye = walk.start + random.random() * (walk.end - walk.start)
+        rays = random.normal(size=(count, 3))
+        rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+        batch = Batch(0, eye, rays, np.full((count, 3), np.nan), np.full(count, -1), -1)
+        found = perform(sampler, "sample", np.tile(eye, (count, 1)), rays)
+        stepper_of(through).absorb(batch, found, is_from_afar=True)
+    return through
+
+
+def step_ms(through: tapestry.Walkthrough, walk: Walk) -> float:
+    times = []
+    for frame in range(120):
+        camera, started = walk.camera(frame, size=SIZE), time.perf_counter()
+        through.step(camera, 648)
+        times.append(time.perf_counter() - started)
+    return 1000 * float(np.mean(times[20:]))
+
+
+def size(walks: list[Walk], options: argparse.Namespace) -> None:
+    walk, file = walks[0], options.out / "million.tapestry"
+    sampler = walk.sampler("full", paths=2)
+    small = filled(walk, sampler, 1)
+    rows = stepper_of(small).reserve.contents()
+    save_walkthrough(file, small)
+    load_walkthrough(file)
+    started = time.perf_counter()
+    load_walkthrough(file)
+    opening, each = time.perf_counter() - started, file.stat().st_size / small.rays_traced
+    print(f"A million samples take {each:.0f} bytes each, and open in {opening:.2f} s.")
+    larger = filled(walk, sampler, 1)
+    for storey in range(1, 10):
+        stepper_of(larger).reserve.add(
+            Rows(np.add(rows.origins, (0, 20.0 * storey, 0)), rows.table)
+        )
+    cases = {
+        "1 million": small,
+        "10 storeys of it": larger,
+        "10 million here": filled(walk, sampler, 10),
+    }
+    times = {name: step_ms(through, walk) for name, through in cases.items()}
+    table = [
+        [name, f"{len(cases[name].mesh):,}", f"{ms:.1f}", f"{ms / times['1 million']:.2f}"]
+        for name, ms in times.items()
+    ]
+    print_table(f"A step in {walk.name}", ["Reserve", "Mesh", "ms", "Ratio"], table)
+
+
+# Saves follow one another, so that most kills come in the middle of one.
+SAVING_OFTEN = """
+import sys
+from tapestry.cli import main
+from tapestry.formats.saved import walkthroughs
+write = walkthroughs._write
+def write_and_tell(path, walk):
+    write(path, walk)
+    print(walk.rays_traced, flush=True)
+walkthroughs._write = write_and_tell
+walkthroughs._FIRST_INTERVAL, walkthroughs._SHARE = 0.0, 10.0
+main(sys.argv[1:])
+"""
+
+
+def kills(_: list[Walk], options: argparse.Namespace) -> None:
+    file, random, whole, cut = options.out / "killed.tapestry", np.random.default_rng(0), 0, 0
+    file.unlink(missing_ok=True)
+    words = f"bake box --time 100 --quality direct --size 160x90 -o {file}".split()
+    for _ in range(KILLS):
+        with subprocess.Popen(
+            [sys.executable, "-c", SAVING_OFTEN, *words],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        ) as job:
+            first = job.stdout.readline()
+            time.sleep(random.uniform(0, 0.5))
+            job.kill()
+            saved = int([first, *job.stdout.readlines()][-1])
+        cut += any(options.out.glob(".*.tapestry"))
+        whole += load_walkthrough(file).rays_traced >= saved
+    print(f"{whole} of {KILLS} kills left all that was saved; {cut} came in the middle of a save.")
+
+
+def planning(_: list[Walk], options: argparse.Namespace) -> None:
+    file, (scene, view) = options.out / "radiance.tapestry", options.radiance
+    file.unlink(missing_ok=True)
+    kinds = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
+    before = [sum(resource.getrusage(kind)[:2]) for kind in kinds]
+    quietly(
+        "bake", scene, "-vf", view, "-o", file, "--time", 120, "--workers", 2, "--allow-commands"
+    )
+    ours, theirs = np.subtract([sum(resource.getrusage(kind)[:2]) for kind in kinds], before)
+    rays = load_walkthrough(file).rays_traced
+    print(f"{rays:,} rays; rtrace took {theirs:.0f} CPU s, and the bake itself {ours:.0f}.")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (picture, size, kills, planning)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=["picture", "size", "kills"])
+    parser.add_argument(
+        "--radiance", nargs=2, default=["examples/studio.rad", "examples/studio.vf"]
+    )
+    add_walk_option(parser)
+    options = parser.parse_args()
+    walks = chosen_walks(options, ["gallery", "classroom"])
+    for name in options.only:
+        parts[name](walks, options)
+
+
+if __name__ == "__main__":
+    main()

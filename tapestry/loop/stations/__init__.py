@@ -1,0 +1,1 @@
+"""Surfaces kept from some places, so that a walkthrough is sharp without its scene."""
