@@ -1,17 +1,17 @@
 """Measure the reserve and `tapestry bake`.
 
-python benchmarks/baking.py [--only picture size kills] [--walk SCENE X Y Z X Y Z]
-python benchmarks/baking.py --only planning --radiance SCENE.rad VIEW.vf
+python benchmarks/baking.py [--only picture size kills workers] [--walk SCENE X Y Z X Y Z]
 
 Pictures and baked files go to out/.
 """
 
 import argparse
-import resource
+import math
 import subprocess
 import sys
 import time
-from contextlib import redirect_stderr
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext, redirect_stderr
 from io import StringIO
 
 import flip_evaluator
@@ -20,12 +20,15 @@ from PIL import Image
 from walks import WALKING, Walk, add_walk_option, chosen_walks, print_table
 
 import tapestry
+from tapestry.bake.baker import Baker
+from tapestry.bake.floor_plan import find_floor_plan
+from tapestry.bake.route import on_floors
 from tapestry.cli import main as command
 from tapestry.color.tone import auto_exposure
 from tapestry.formats import Pose, load_walkthrough, save_walkthrough, write_path
-from tapestry.loop.choose.planner import Batch
 from tapestry.loop.reserve.rows import Rows
 from tapestry.loop.walkthrough import stepper_of
+from tapestry.samplers.pool import Pool
 from tapestry.samplers.tasks import perform
 
 SIZE, METRES, BAKED_RAYS, FRESH_RAYS = (480, 270), 5.0, 300_000, 30_000
@@ -93,9 +96,9 @@ def filled(walk: Walk, sampler: tapestry.Sampler, millions: int) -> tapestry.Wal
         eye = walk.start + random.random() * (walk.end - walk.start)
         rays = random.normal(size=(count, 3))
         rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-        batch = Batch(0, eye, rays, np.full((count, 3), np.nan), np.full(count, -1), -1)
-        found = perform(sampler, "sample", np.tile(eye, (count, 1)), rays)
-        stepper_of(through).absorb(batch, found, is_from_afar=True)
+        batch = stepper_of(through).batch_of(eye, rays, 1)
+        found = perform(sampler, "sample", np.tile(eye, (count, 1)), batch.directions)
+        stepper_of(through).absorb(batch, found)
     return through
 
 
@@ -114,11 +117,13 @@ def size(walks: list[Walk], options: argparse.Namespace) -> None:
     small = filled(walk, sampler, 1)
     rows = stepper_of(small).reserve.contents()
     save_walkthrough(file, small)
-    load_walkthrough(file)
+    load_walkthrough(file).render()
     started = time.perf_counter()
-    load_walkthrough(file)
+    opened = load_walkthrough(file)
     opening, each = time.perf_counter() - started, file.stat().st_size / small.rays_traced
+    opened.render()
     print(f"A million samples take {each:.0f} bytes each, and open in {opening:.2f} s.")
+    print(f"The first picture comes {time.perf_counter() - started - opening:.2f} s later.")
     larger = filled(walk, sampler, 1)
     for storey in range(1, 10):
         stepper_of(larger).reserve.add(
@@ -140,6 +145,10 @@ def size(walks: list[Walk], options: argparse.Namespace) -> None:
 # Saves follow one another, so that most kills come in the middle of one.
 SAVING_OFTEN = """
 import sys
+from tapestry.bake.baker import Baker
+from tapestry.bake.floor_plan import find_floor_plan
+from tapestry.bake.route import on_floors
+from tapestry.samplers.pool import Pool
 from tapestry.cli import main
 from tapestry.formats.saved import walkthroughs
 write = walkthroughs._write
@@ -171,26 +180,52 @@ def kills(_: list[Walk], options: argparse.Namespace) -> None:
     print(f"{whole} of {KILLS} kills left all that was saved; {cut} came in the middle of a save.")
 
 
-def planning(_: list[Walk], options: argparse.Namespace) -> None:
-    file, (scene, view) = options.out / "radiance.tapestry", options.radiance
-    file.unlink(missing_ok=True)
-    kinds = resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN
-    before = [sum(resource.getrusage(kind)[:2]) for kind in kinds]
-    quietly(
-        "bake", scene, "-vf", view, "-o", file, "--time", 120, "--workers", 2, "--allow-commands"
-    )
-    ours, theirs = np.subtract([sum(resource.getrusage(kind)[:2]) for kind in kinds], before)
-    rays = load_walkthrough(file).rays_traced
-    print(f"{rays:,} rays; rtrace took {theirs:.0f} CPU s, and the bake itself {ours:.0f}.")
+class EightWorkers(Pool):
+    """Stand-ins that wait as long as rtrace takes in its office, so two cores can run eight."""
+
+    workers, busy = 8, 0.0
+
+    def __init__(self, walk: Walk, seconds_a_ray: float) -> None:
+        self._sampler, self._threads = walk.sampler(), ThreadPoolExecutor(self.workers)
+        self._seconds = {"sample": seconds_a_ray, "direct": 1 / 45_000, "surfaces": 1 / 45_000}
+
+    def submit(self, origins, directions, task="trace"):
+        return self._threads.submit(self._work, origins, directions, task)
+
+    def _work(self, origins, directions, task):
+        started, seconds = time.monotonic(), len(origins) * self._seconds[task]
+        found = perform(self._sampler, "sample" if task == "direct" else task, origins, directions)
+        time.sleep(max(started + seconds - time.monotonic(), 0))
+        self.busy += seconds
+        return found
+
+    def surfaces(self, origins, directions):
+        return self._perform("surfaces", origins, directions)
+
+    def direct(self, origins, directions):
+        return self._perform("direct", origins, directions)
+
+    def close(self):
+        self._threads.shutdown()
+
+
+def workers(walks: list[Walk], _: argparse.Namespace) -> None:
+    walk, rows = walks[-1], []
+    first = walk.camera(0, size=(960, 540))
+    plan = find_floor_plan(first.eye, first.up, 1.0, walk.sampler().tracer.distances)
+    for milliseconds, seconds in (15, 2), (15, 40), (1, 40):  # the first only warms up
+        with EightWorkers(walk, milliseconds / 1000) as pool:
+            baker = Baker(tapestry.Walkthrough(pool, first), on_floors(plan, first), True)
+            started = time.monotonic()
+            baker.run(math.inf, started + seconds, nullcontext, lambda _: None)
+            rows.append([milliseconds, f"{pool.busy / 8 / (time.monotonic() - started):.0%}"])
+    print_table("Eight workers", ["ms a ray", "Busy"], rows[1:])
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (picture, size, kills, planning)}
+    parts = {part.__name__: part for part in (picture, size, kills, workers)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=["picture", "size", "kills"])
-    parser.add_argument(
-        "--radiance", nargs=2, default=["examples/studio.rad", "examples/studio.vf"]
-    )
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     add_walk_option(parser)
     options = parser.parse_args()
     walks = chosen_walks(options, ["gallery", "classroom"])

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from tapestry.bake.route import Route, all_round
+from tapestry.bake.spread import Spread
 from tapestry.bake.stations import Surveyor
 from tapestry.bake.tracing import Tracing, Waiting
 from tapestry.camera.pinhole import Camera
@@ -19,7 +20,6 @@ _FIRST_RAYS = 256  # for each stop
 _GROWTH = 3  # from round to round
 _LONGEST_VISIT = 10.0  # seconds, since saves wait for its end
 _ASIDE = 0.12  # of a path's rays go all round, for a walker who turns the head
-_RECALLED_A_RAY = 3  # samples; more would tell the planner little, and take longer than tracing
 _MOST_UNSEEN = 0.004  # of the view from any place
 _MOST_CHECKED = 8_000_000  # cells of all stations; more are slow to unpack, and cover no more
 
@@ -35,7 +35,7 @@ class Baker:
         )
         self._has_surfaces = offers(walk.sampler, "surfaces")
         self._direct_a_ray = DIRECT_RAYS * offers(walk.sampler, "direct")
-        stored = self._stepper.stored
+        self._spread, stored = Spread(walk.rays_traced), self._stepper.stored
         self.stops = route.stops + [place for place in route.places if stored.at(place.eye)]
         self._places = [place for place in route.places if not stored.at(place.eye)]
         self._most_stops = (2 if self._has_surfaces else 1) * len(route.stops) + 2
@@ -60,7 +60,7 @@ class Baker:
         self._deadline, self._report, self._tracing.waiting = deadline, report, waiting
         goal, size = self._walk.rays_traced + rays, float(_FIRST_RAYS * len(self.stops))
         try:
-            while time.monotonic() < deadline:
+            while self._has_time:
                 before, stored, started = self._spent, self._stepper.stored, time.monotonic()
                 left = max(goal - before, 0)
                 self._go_round(int(left if left < 1.5 * size else size), goal)
@@ -77,16 +77,17 @@ class Baker:
 
     def rest(self) -> None:
         """Leave the walkthrough at its first view with all samples in the reserve, to be saved."""
-        self._go_to(self._first)
+        self._stepper.jump(self._first)
         self._stepper.trail = Trail()
+
+    @property
+    def _has_time(self) -> bool:
+        """The first stop is always made, so that there is a file."""
+        return time.monotonic() < self._deadline or not self._stepper.stored
 
     @property
     def _spent(self) -> int:
         return self._walk.rays_traced + self._tracing.rays_under_way
-
-    def _go_to(self, view: Camera) -> None:
-        self._tracing.visit += 1
-        self._stepper.jump(view)
 
     def _go_round(self, rays: int, goal: float) -> None:
         # Far apart, and the least visited first: a round that is cut short is then still even.
@@ -94,7 +95,7 @@ class Baker:
         end = self._spent + rays
         self._surveyor.allow_for(rays, self._deadline)
         for done, number in enumerate(order):
-            if time.monotonic() >= self._deadline:
+            if not self._has_time:
                 return
             self._visit(self.stops[number], (end - self._spent) // (len(order) - done))
         cells = sum(station.count for station in self._stepper.stored.stations)
@@ -103,41 +104,50 @@ class Baker:
             self._check_coverage(self._spent < goal or self.unseen is None, goal)
 
     def _visit(self, stop: Stop, rays: int) -> None:
+        views = stop.views
+        aside = 0 if isinstance(views[0], WideCamera) else int(_ASIDE * rays)
+        shares = [(view, (rays - aside + n) // len(views)) for n, view in enumerate(views)]
+        shares.append((all_round(views[0], stop.eye), aside))
+        stop.rays += rays
         if self._has_surfaces:
+            with self._surveyor.sharpening(stop, len(self.stops), self._tracing.waiting):
+                for view, share in shares:
+                    self._trace_evenly(view, share)
+        elif rays > 0:
+            self._stepper.jump(views[0])
+            # The station is made from the mesh, and only these samples surely show there.
+            self._stepper.put_back(self._stepper.reserve.take_from(stop.eye))
+            for view, share in shares:
+                self._trace_into_mesh(view, share)
+            self._tracing.finish()
             self._surveyor.sharpen(stop, len(self.stops))
-        if rays > 0:
-            views = stop.views
-            aside = 0 if isinstance(views[0], WideCamera) else int(_ASIDE * rays)
-            self._go_to(views[0])
-            for done, view in enumerate(views):
-                self._trace(view, (rays - aside + done) // len(views))
-            if aside or not self._has_surfaces:
-                self._trace(all_round(views[0], stop.eye), aside)
-            stop.rays += rays
-            if not self._has_surfaces:
-                self._tracing.finish()
-                self._surveyor.sharpen(stop, len(self.stops))
         self._report(True)
 
-    def _trace(self, view: Camera, rays: int) -> None:
-        stepper, tracing, direct = self._stepper, self._tracing, self._direct_a_ray * rays
+    def _trace_evenly(self, view: Camera, rays: int) -> None:
+        """Under surfaces the mesh would choose hardly better, and too slowly for many workers."""
+        tracing = self._tracing
+        while rays > 0 and self._has_time:
+            count = min(rays, tracing.batch_size(1))
+            rays, direct = rays - count, self._direct_a_ray * count
+            tracing.submit(
+                self._stepper.batch_of(view.eye, self._spread.directions(view, count), 1)
+            )
+            while direct:
+                direct -= (count := min(direct, tracing.batch_size(0)))
+                directions = self._spread.directions(view, count)
+                tracing.submit(self._stepper.batch_of(view.eye, directions, 0))
+            self._report(False)
+
+    def _trace_into_mesh(self, view: Camera, rays: int) -> None:
+        stepper = self._stepper
         stepper.follow(view)
         stepper.follow(view)  # at rest, so that no turn is taken to go on
-        if self._has_surfaces:
-            stepper.recall(stepper.stored, limit=_RECALLED_A_RAY * (rays + direct))
-        else:  # the station is made from the mesh, and only these samples surely show
-            stepper.put_back(stepper.reserve.take_from(view.eye))
-        while rays > 0 and time.monotonic() < self._deadline:
-            visits = int(direct <= max(self._direct_a_ray * (rays - tracing.batch_size(1)), 0))
+        while rays > 0 and self._has_time:
             most = max(len(stepper.mesh) // 3, 512)  # more would be aimed with too little known
-            size = min(rays if visits else direct, tracing.batch_size(visits), most)
-            batch = stepper.plan(size, visits)
+            batch = stepper.plan(size := min(rays, self._tracing.batch_size(1), most))
             if count := len(batch.directions):
-                tracing.submit(batch)
-            if visits:
-                rays = rays - count if 8 * count >= size else 0
-            else:
-                direct = direct - count if 8 * count >= size else 0
+                self._tracing.submit(batch)
+            rays = rays - count if 8 * count >= size else 0
             self._report(False)
 
     def _check_coverage(self, may_add: bool, goal: float) -> None:
@@ -147,15 +157,13 @@ class Baker:
             self._report(False)
             return unseen_share(self._stepper.stored, place.eye, place.views, True)
 
-        shares = {
-            place: unseen(place) for place in self._places if time.monotonic() < self._deadline
-        }
+        shares = {place: unseen(place) for place in self._places if self._has_time}
         for place in sorted(shares, key=lambda place: -shares[place]):
             rays = 0 if self._has_surfaces else int(min(self.stops[0].rays, goal - self._spent))
             has_room = (
                 may_add and len(self.stops) < self._most_stops and (self._has_surfaces or rays > 0)
             )
-            if shares[place] <= _MOST_UNSEEN or not has_room or time.monotonic() >= self._deadline:
+            if shares[place] <= _MOST_UNSEEN or not has_room or not self._has_time:
                 break
             shares[place] = unseen(place)  # the stop before may have seen to it
             if shares[place] > _MOST_UNSEEN:

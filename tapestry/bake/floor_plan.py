@@ -13,12 +13,12 @@ from tapestry.geometry.arrays import Bools, Floats
 PITCH = 0.25  # so that some line of the grid goes through any door, however the walls are turned
 _CLEARANCE = 0.12  # from a wall ahead
 _HIGHEST_STEP = 0.4  # higher is furniture, and deeper is a drop
+_OVER_FURNITURE = 1.3  # the drop under an eye, below which it may be over a table
 _HEADROOM = 0.1  # above the eye
 _OUTDOORS = 6.0  # walked from the last wall or roof, beyond which there is only more ground
 _NEAR_WALL = 3.0
 _STOREY = 1.0  # floors less apart than this, at one spot of the grid, are the same
 MOST_PLACES = 200_000  # 12,500 square metres
-RAYS_A_PLACE = 16
 
 _MOVES = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 
@@ -27,6 +27,7 @@ _MOVES = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])
 class FloorPlan:
     eyes: Floats  # (n, 3), the first place first
     ways: csr_array  # (n, n) the metres between neighbours
+    scale: float
     is_whole: bool  # and not cut short at the most places
 
     @property
@@ -48,10 +49,11 @@ def find_floor_plan(
         rays = np.broadcast_to(directions, origins.shape).copy()
         return distances(eye + scale * origins, rays) / scale
 
-    drop = metres(np.zeros((1, 3)), -up)[0]
-    if drop == np.inf:
+    place, drop = _floor_by_the_eye(metres, axes, up)
+    if not 0 < drop < np.inf:
         return None
-    height = drop if 1.0 <= drop <= 2.0 else EYE_HEIGHT
+    eye, above = eye + scale * place, metres(place[None], up)[0]
+    height = drop if 1.0 <= drop <= 2.0 or drop + above < EYE_HEIGHT + _HEADROOM else EYE_HEIGHT
     cells, floors, outdoors, links = [(0, 0)], [-drop], [0.0], []
     known, front = {(0, 0): [0]}, [0]
     while front and len(cells) < most:
@@ -77,7 +79,20 @@ def find_floor_plan(
     eyes = PITCH * np.array(cells) @ axes + (np.array(floors)[:, None] + height) * up
     ends = np.reshape(links, (-1, 2)).astype(np.int32).T
     ways = coo_array((np.full(len(links), PITCH), tuple(ends)), (len(cells),) * 2).tocsr()
-    return FloorPlan(eye + scale * eyes, ways, not front)
+    return FloorPlan(eye + scale * eyes, ways, scale, not front)
+
+
+def _floor_by_the_eye(metres: Distances, axes: Floats, up: Floats) -> tuple[Floats, float]:
+    """Return a place, and the drop there: the eye's own, unless that is over a table or a bed."""
+    drop = metres(np.zeros((1, 3)), -up)[0]
+    if 0 < drop < _OVER_FURNITURE:
+        ways = np.tile(_MOVES @ axes, (4, 1))
+        lengths = np.repeat(np.arange(1, 5) * 1.5 * PITCH, len(_MOVES))
+        places = (ways * lengths[:, None])[metres(0 * ways, ways) > lengths + _CLEARANCE]
+        for place, deeper in zip(places, metres(places, -up), strict=True):
+            if drop + _HIGHEST_STEP < deeper <= 2.0:
+                return place, deeper
+    return np.zeros(3), drop
 
 
 def _try_steps(

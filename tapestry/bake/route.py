@@ -1,6 +1,7 @@
 """Choose the stops of a bake, and the places between them at which its coverage is checked."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,7 @@ def along_path(cameras: list[Camera], scale: float, distances: Distances) -> Rou
     cameras, middles = _filled_in(cameras, scale, distances), list[Stop]()
     for camera in cameras:
         gaps = np.array([np.linalg.norm(stop.eye - camera.eye) for stop in middles]) / scale
-        is_last = camera is cameras[-1] and gaps.min(initial=0.0) > _ALONG_PATH / 2
+        is_last = camera is cameras[-1] and gaps.min(initial=np.inf) > _ALONG_PATH / 2
         if gaps.min(initial=np.inf) > _ALONG_PATH or is_last:
             middles.append(Stop(camera.eye))
     eyes = np.array([stop.eye for stop in middles])
@@ -69,9 +70,9 @@ def _around(middle: Stop, number: int, scale: float, distances: Distances) -> li
 
 
 def on_floors(plan: FloorPlan | None, first: Camera) -> Route:
-    """Each stop is the place farthest from those before it, on foot. All look all round."""
+    """After the first view, each stop is the place farthest on foot from those before it."""
     if plan is None:
-        return Route([Stop(first.eye, [all_round(first, first.eye)])], [])
+        return at_eyes([first.eye], first)
     chosen, walks = [0], dijkstra(plan.ways, False, 0)
     neighbours = np.diff(plan.ways.indptr)
     # A stop against a wall would see half as much.
@@ -82,11 +83,13 @@ def on_floors(plan: FloorPlan | None, first: Camera) -> Route:
         chosen.append(int(roomy.argmax()))
         walks = np.minimum(walks, dijkstra(plan.ways, False, chosen[-1], limit=walks[farthest]))
     others = np.sort(np.random.default_rng(0).permutation(len(plan.eyes))[: 8 * len(chosen)])
-    stops, places = (
-        [Stop(eye, [all_round(first, eye)]) for eye in plan.eyes[indices]]
-        for indices in (chosen, others)
-    )
-    return Route(stops, places)
+    is_standing = np.linalg.norm(plan.eyes[0] - first.eye) < 1e-6 * plan.scale
+    stops = at_eyes([first.eye, *plan.eyes[chosen[int(is_standing) :]]], first).stops
+    return Route(stops, at_eyes(plan.eyes[others[others > 0]], first).stops)
+
+
+def at_eyes(eyes: Iterable[Floats], first: Camera) -> Route:
+    return Route([Stop(eye, [all_round(first, eye)]) for eye in eyes], [])
 
 
 def all_round(camera: Camera, eye: Floats, sharpness: float = 1.0) -> WideCamera:

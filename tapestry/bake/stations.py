@@ -2,14 +2,20 @@
 
 import math
 import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 
+from tapestry.bake.tracing import Waiting
+from tapestry.geometry.arrays import Floats
 from tapestry.loop.samples.shorts import deflated
 from tapestry.loop.stations.survey import survey
 from tapestry.loop.stations.trail import Stop
 from tapestry.loop.surveying import source_for
 from tapestry.loop.walkthrough import Walkthrough, stepper_of
+from tapestry.samplers.protocol import Surfaces
 from tapestry.samplers.tasks import offers
 
 _FILE_BYTES = 47  # for each sample
@@ -26,6 +32,7 @@ class Surveyor:
         self._walk, self._stepper, self.is_unlimited = walk, stepper_of(walk), is_unlimited
         self.sharp: dict[Stop, int] = {}  # and their bytes
         self._allowance = self._deadline = 0.0
+        self._source, self._is_wanted = source_for(walk), True
         self._rate = math.inf  # cells a second
 
     def allow_for(self, rays: int, deadline: float) -> None:
@@ -40,6 +47,24 @@ class Surveyor:
         left = _FILE_BYTES - (len(deflated(table)) / len(table) if len(table) else _FILE_BYTES)
         self._allowance = math.inf if self.is_unlimited else max(left * samples, _LEAST_BYTES)
         self._deadline = deadline
+
+    @contextmanager
+    def sharpening(self, stop: Stop, stops: int, waiting: Waiting) -> Iterator[None]:
+        """Sharpen in another thread, so that the caller can go on feeding the workers."""
+        with ThreadPoolExecutor(1, "tapestry-survey") as thread:
+            self._is_wanted = True
+            future = thread.submit(self.sharpen, stop, stops)
+            try:
+                yield
+                with waiting():
+                    future.result()
+            finally:
+                self._is_wanted = False
+
+    def _surfaces(self, origins: Floats, directions: Floats) -> Surfaces:
+        if not self._is_wanted:
+            raise CancelledError
+        return self._source(origins, directions)
 
     def sharpen(self, stop: Stop, stops: int) -> None:
         """Give a station its even share of the bytes that the sharp ones leave."""
@@ -60,7 +85,7 @@ class Surveyor:
         if cells < 1.05 * had:
             return
         rays = (cells - had) * 4 / 3  # each split traces four cells in the place of one
-        station, is_sharp = survey(source_for(self._walk), stop.eye, stop.views, rays, earlier)
+        station, is_sharp = survey(self._surfaces, stop.eye, stop.views, rays, earlier)
         self._stepper.stored = stored.including(station)
         self._rate = max(station.count - had, _FEWEST_CELLS) / (time.monotonic() - started)
         if is_sharp:

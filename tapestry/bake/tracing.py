@@ -16,7 +16,7 @@ from tapestry.samplers.tasks import Task, perform
 Waiting = Callable[[], AbstractContextManager[object]]
 
 _BATCH_SECONDS = 0.5  # an interruption loses what is under way
-_BATCHES_A_WORKER = 4  # under way, which lasts while the mesh is taken to the next stop
+_BATCHES_A_WORKER = 4  # under way, which lasts while a station is sharpened or the file saved
 _FEWEST_RAYS, _MOST_RAYS = 16, 1 << 14
 
 
@@ -26,9 +26,9 @@ class Tracing:
         self.waiting: Waiting = (
             nullcontext  # the sampler is waited for within it, with a whole mesh
         )
-        self._under_way: dict[Future[Samples], tuple[Batch, int]] = {}  # and the mesh's visit
+        self._under_way: dict[Future[Samples], Batch] = {}
         self._sizes = [64.0, float(_FEWEST_RAYS)]  # by their visits
-        self._returned_at, self.visit = time.perf_counter(), 0
+        self._returned_at = time.perf_counter()
 
     @property
     def workers(self) -> int:
@@ -36,7 +36,7 @@ class Tracing:
 
     @property
     def rays_under_way(self) -> int:
-        return sum(batch.visits * len(batch.directions) for batch, _ in self._under_way.values())
+        return sum(batch.visits * len(batch.directions) for batch in self._under_way.values())
 
     def batch_size(self, visits: int) -> int:
         return int(self._sizes[visits])
@@ -46,7 +46,7 @@ class Tracing:
         rays = np.tile(batch.eye, (len(batch.directions), 1)), batch.directions
         task: Task = "sample" if batch.visits else "direct"
         if isinstance(self._sampler, Pool):
-            self._under_way[self._sampler.submit(*rays, task)] = batch, self.visit
+            self._under_way[self._sampler.submit(*rays, task)] = batch
             self._take_in(_BATCHES_A_WORKER * self.workers - 1)
             return
         started = time.perf_counter()
@@ -66,10 +66,10 @@ class Tracing:
         """Absorb the batches that are back, and wait until no more than so many are out."""
         while True:
             for future in [future for future in self._under_way if future.done()]:
-                batch, visit = self._under_way.pop(future)
+                batch = self._under_way.pop(future)
                 with self.waiting():
                     samples = future.result()
-                self._stepper.absorb(batch, samples, is_from_afar=visit != self.visit)
+                self._stepper.absorb(batch, samples)
                 # Workers take turns, so each batch has had all of them since the one before.
                 now = time.perf_counter()
                 seconds, self._returned_at = self.workers * (now - self._returned_at), now

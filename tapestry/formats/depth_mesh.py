@@ -28,13 +28,14 @@ def write_depth_mesh(file: PathLike, walk: Walkthrough, exposure: float | None =
     """
     from tapestry.formats.writers.glb import write_glb
     from tapestry.formats.writers.ply import write_ply
-    from tapestry.loop.walkthrough import check_walkthrough
+    from tapestry.loop.walkthrough import check_walkthrough, fill_if_waiting
 
     check_walkthrough(walk)
     path = Path(file)
     if path.suffix.lower() not in SUFFIXES:
         raise refusal(path, "a depth mesh's name must end in .ply or .glb")
     check_writable(path)
+    fill_if_waiting(walk)
     scene = _model(path, walk, exposure)
     with replacing(path) as scratch, scratch.open("wb") as stream:
         if path.suffix.lower() == ".ply":

@@ -5,7 +5,7 @@ import time
 from collections import deque
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -146,7 +146,12 @@ class MeshThread:
             return None
         self.thread.join()
         can_save = not self.crash or self._is_whole
-        return self._autosave.path if can_save and self._autosave.save() else None
+        save = (
+            self._autosave.save
+            if self.crash or self.sampler_thread.failure
+            else self._autosave.finish
+        )
+        return self._autosave.path if can_save and save() else None
 
     def _run(self) -> None:
         try:
@@ -293,7 +298,7 @@ class MeshThread:
             stepper.abandon(batch)
             return
         started = time.perf_counter()
-        stepper.absorb(batch, samples, is_from_afar=bool(behind > _STALE_AFTER))
+        stepper.absorb(replace(batch, is_from_afar=bool(behind > _STALE_AFTER)), samples)
         spent = time.perf_counter() - started + self._plan_seconds
         self._step_sizers[batch.visits].record(len(batch.directions), spent)
         self._inspector.note_time()

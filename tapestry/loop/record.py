@@ -129,16 +129,10 @@ def resume(
     if len(record.shown.table):
         stepper.put_back(record.shown)
         stepper.filter_all_round()
+    elif record.stored and not (record.kind == SAMPLE).any():
+        stepper.jump(record.camera)  # a bake leaves all its samples in the reserve
     if label.change_since(record.label):
-        fill_if_empty(walk)
+        if stepper.has_jumped:
+            stepper.recall(record.stored)  # for an old picture
         walk.invalidate()
     return walk
-
-
-def fill_if_empty(walk: Walkthrough) -> None:
-    """A bake leaves all its samples in the reserve."""
-    stepper = stepper_of(walk)
-    state = stepper.engine.state
-    if stepper.stored and not (state.kind[: state.slots] == SAMPLE).any():
-        stepper.jump(walk.camera)
-        stepper.recall(stepper.stored, is_final=walk.sampler is None)

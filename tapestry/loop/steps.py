@@ -28,9 +28,10 @@ from tapestry.loop.insert.tuning import (
     UNFILTERED_UNDER_SURFACES,
 )
 from tapestry.loop.reserve.recall import Recall
-from tapestry.loop.reserve.rows import Rows, rows_of_rays, rows_of_vertices, unpacked
+from tapestry.loop.reserve.rows import Rows, unpacked
 from tapestry.loop.reserve.sightings import room_towards
 from tapestry.loop.reserve.store import Reserve
+from tapestry.loop.reserve.stowing import Stowing
 from tapestry.loop.samples.provenance import Provenance
 from tapestry.loop.samples.sample_data import FRESH, SLOW_DRIFT, UNWITNESSED, SampleData
 from tapestry.loop.stations.stored import StoredSurfaces
@@ -58,14 +59,16 @@ class Stepper:
         self._planner = Planner(self.engine, self.notes, self.outlook)
         self.reserve, self.stored, self.trail = Reserve(), StoredSurfaces(), Trail()
         self._recall = Recall(self.engine, self.reserve, self.outlook)
-        self.engine.on_loss = self._keep_vertices
-        self._is_resting = self._has_jumped = False
+        self._stowing = Stowing(self.engine.state, self.notes, self.reserve)
+        self.engine.on_loss = self._stowing.keep_vertices
+        self._is_resting = False
+        self.has_jumped = False  # since the last recall
         self._is_lost = False  # a jump may have gone through a wall
         self._recalled_at: tuple[bool, int] | None = None  # thoroughly, and at so many samples
         self._intake, self._lacks_surfaces = Intake(), False
         self._planned_here = self._direct_here = 0  # rays, since the view or the scene changed
         self._under_way: set[int] = set()  # the numbers of batches
-        self.generation = self._noted_until = self._unfiltered = 0
+        self.generation = self._unfiltered = 0
         self.outlook.follow(camera, camera)
 
     def follow(self, camera: Camera) -> MoveStats:
@@ -85,7 +88,7 @@ class Stepper:
         room = room_towards(self.engine.state, camera.eye)
         stats = self.mesh.move_to(camera.eye)
         is_jump = stats.rebuilt or 2 * stats.removed > _JUMP * stats.triangles
-        self._has_jumped |= is_jump
+        self.has_jumped |= is_jump
         self._is_lost |= is_jump and not room > 1
         return stats
 
@@ -95,28 +98,30 @@ class Stepper:
             return self.stored or None
         return sampler if offers(sampler, "surfaces") else None
 
-    def recall(self, source: object, is_final: bool = False, limit: int = 1 << 22) -> None:
+    def recall(self, source: object, is_final: bool = False) -> None:
         """Bring back the samples of the reserve that now show in `source`, or else in the mesh.
 
         On the move that takes a bounded time, and what it misses comes with the next moves. With
         `is_final` no rays will follow, so even old reflections are better than none.
         """
-        state, thorough = self.engine.state, self._is_resting or self._has_jumped
+        state, thorough = self.engine.state, self._is_resting or self.has_jumped
         was_thorough, size = self._recalled_at or (False, 0)
         # Where the mesh must say what shows, it says more as it grows.
         has_grown = source is None and state.live > 1.25 * size
         if size and was_thorough >= thorough and not has_grown:
             return
         self.adopt_strangers()
-        if source is not None and (self._has_jumped or (thorough and is_final)):
+        if source is None and self.has_jumped and self.stored:
+            source = self.stored
+        if source is not None and (self.has_jumped or (thorough and is_final)):
             self.engine.remove(self._recall.hidden(source, self.notes), are_losses=True)
         elif self._is_lost and not is_final:
             self.engine.clear()  # new rays will say which of the samples show
-        if source is None and self._has_jumped:
+        if source is None and self.has_jumped:
             self.put_back(self.reserve.take_from(state.surface.eye))
-        for rows in self._recall.looks(source, thorough, is_final, limit):
+        for rows in self._recall.looks(source, thorough, is_final):
             self.put_back(rows)
-        self._recalled_at, self._has_jumped, self._is_lost = (thorough, state.live), False, False
+        self._recalled_at, self.has_jumped, self._is_lost = (thorough, state.live), False, False
 
     def jump(self, camera: Camera) -> None:
         """Go to a view with all samples in the reserve, which is quicker than a far move."""
@@ -124,7 +129,7 @@ class Stepper:
         self.engine.clear()
         self.follow(camera)
         self.outlook.follow(camera, camera)
-        self._has_jumped, self._recalled_at, self.converged = True, None, False
+        self.has_jumped, self._recalled_at, self.converged = True, None, False
 
     def put_back(self, rows: Rows) -> None:
         """Insert packed samples without asking whether they show."""
@@ -161,6 +166,24 @@ class Stepper:
             batch, directions=directions, generation=self.generation, twins=twins, visits=visits
         )
 
+    def batch_of(self, eye: Floats, directions: Floats, visits: int) -> Batch:
+        """Rays that the caller has chosen, from anywhere."""
+        count = len(directions)
+        twins = min(self._intake.meter.twins_wanted(count), count // 2) if visits else 0
+        kept = directions[: count - twins]
+        return Batch(
+            number=0,
+            eye=eye,
+            directions=np.concatenate([kept, kept[:twins]]),
+            revisited=np.full(kept.shape, np.nan),
+            near=np.full(len(kept), -1),
+            ordering=-1,
+            generation=self.generation,
+            twins=twins,
+            visits=visits,
+            is_from_afar=True,
+        )
+
     @property
     def direct_wanted(self) -> int:
         """How many more rays of direct light alone this view can use."""
@@ -180,10 +203,10 @@ class Stepper:
         self._under_way.discard(batch.number)
         survey.absorbed = min(self._under_way, default=survey.number + 1) - 1
 
-    def absorb(self, batch: Batch, samples: Samples, is_from_afar: bool = False) -> None:
+    def absorb(self, batch: Batch, samples: Samples) -> None:
         """Take in what a batch's rays found. The eye may have moved since it was planned.
 
-        If it has gone so far that they may be hidden, the samples wait in the reserve.
+        The samples of a batch from afar go to the reserve.
         """
         self.abandon(batch)
         found, distance, usable = self._intake.findings(
@@ -195,14 +218,16 @@ class Stepper:
         self.dropped += batch.visits * int(np.count_nonzero(~usable))
         usable = usable[: len(batch.revisited)]
         self.trail.add(self.camera, batch.eye, distance[: len(usable)][usable])
-        if is_from_afar:
-            self._keep_rays(found, np.flatnonzero(usable), distance)
+        if batch.is_from_afar:
+            self._stowing.keep_rays(found, np.flatnonzero(usable), distance)
             return
         rays = np.flatnonzero(usable & ~self._revisit(batch, found, distance, usable))
         self._unfiltered += len(usable) - len(rays)
         points = batch.eye + batch.directions[rays] * distance[rays, None]
         near = batch.near[rays] if batch.ordering == self.engine.orderings else None
-        self._keep_rays(found, rays[self._insert(found, rays, points, near) == NO_VERTEX], distance)
+        self._stowing.keep_rays(
+            found, rays[self._insert(found, rays, points, near) == NO_VERTEX], distance
+        )
         if not usable.all():
             wanted = batch.revisited[~usable]
             lost = self.engine.find(wanted[~np.isnan(wanted[:, 0])])
@@ -221,21 +246,10 @@ class Stepper:
     def _insert(self, found: Findings, rays: Ints, points: Floats, near: Ints | None) -> Ints:
         state = self.engine.state
         self.adopt_strangers()
-        self._noted_until = state.clock + 1
+        self._stowing.noted_until = state.clock + 1
         slots = self.engine.insert(points, found.color[rays], near)
         self._filter_if_due(len(rays) + RAW * record_new(state, self.notes, found, rays, slots))
         return slots
-
-    def _keep_rays(self, found: Findings, rays: Ints, distance: Floats) -> None:
-        if len(rays) and not found.outdated:
-            self.reserve.add(rows_of_rays(found, rays, distance))
-
-    def _keep_vertices(self, lost: Ints) -> None:
-        """Strangers have no notes yet, and light from before an invalidation is worth nothing."""
-        notes, is_noted = self.notes, self.engine.state.born[lost] <= self._noted_until
-        lost = lost[is_noted & (notes.witness[lost] == FRESH) & (notes.reach[lost] > 0)]
-        if len(lost) and self.reserve.capacity:
-            self.reserve.add(rows_of_vertices(notes, lost))
 
     def _revisit(self, batch: Batch, found: Findings, distance: Floats, usable: Bools) -> Bools:
         """Update or remove the samples that rays went back to. Say which rays found theirs."""
@@ -252,7 +266,7 @@ class Stepper:
         record_contradictions(state, self.notes, slots[~same], CONTRADICTED)
         is_hidden = ~same & (distance[rays] < expected)
         if is_hidden.any():
-            self._keep_vertices(np.unique(slots[is_hidden]))
+            self._stowing.keep_vertices(np.unique(slots[is_hidden]))
         self.engine.remove(np.unique(slots[~same]))
         confirmed = np.zeros(len(usable), bool)
         confirmed[rays[same]] = True
@@ -261,7 +275,7 @@ class Stepper:
     def take_over(self) -> None:
         """Accept the samples and notes that have been restored into the mesh as our own."""
         state = self.engine.state
-        self._noted_until = state.clock
+        self._stowing.noted_until = state.clock
         notes, used = self.notes, slice(state.slots)
         state.noisy = bool(
             (notes.variance[used] + notes.layered[used] * (notes.visits[used] == 0)).any()
@@ -311,9 +325,9 @@ class Stepper:
     def adopt_strangers(self) -> None:
         """Start notes for samples that were put into the mesh directly."""
         state, notes = self.engine.state, self.notes
-        if state.clock == self._noted_until:
+        if state.clock == self._stowing.noted_until:
             return
-        strangers = np.flatnonzero(state.born[: state.slots] > self._noted_until)
+        strangers = np.flatnonzero(state.born[: state.slots] > self._stowing.noted_until)
         toward = state.surface.points[strangers] - state.surface.eye
         notes.reach[strangers] = reach = np.linalg.norm(toward, axis=1)
         notes.seen_along[strangers] = toward / (reach[:, None] + 1e-300)
@@ -333,4 +347,4 @@ class Stepper:
             1.0,
             SLOW_DRIFT,
         )
-        self._noted_until, self.converged, self._lacks_surfaces = state.clock, False, True
+        self._stowing.noted_until, self.converged, self._lacks_surfaces = state.clock, False, True

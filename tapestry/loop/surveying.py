@@ -62,12 +62,12 @@ def survey_trail(walk: Walkthrough) -> None:
     stepper.trail = Trail()
 
 
-def _survey_stop(walk: Walkthrough, stop: Stop, rays: float, may_go_elsewhere: bool) -> None:
+def _survey_stop(walk: Walkthrough, stop: Stop, rays: float, has_surfaces: bool) -> None:
     stepper, eye = stepper_of(walk), stop.eye
     stored = stepper.stored
-    if stored and unseen_share(stored, eye, stop.views, False) <= _COVERED:
-        if not may_go_elsewhere:
-            return
+    if not has_surfaces:  # the mesh is its source, and must hold all that a station here did
+        stepper.put_back(stepper.reserve.take_from(eye))
+    elif stored and unseen_share(stored, eye, stop.views, False) <= _COVERED:
         eye = stored.nearest(eye).eye
-    earlier = stored.at(eye) if may_go_elsewhere else None
+    earlier = stored.at(eye) if has_surfaces else None
     stepper.stored = stored.including(survey(source_for(walk), eye, stop.views, rays, earlier)[0])

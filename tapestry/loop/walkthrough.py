@@ -133,6 +133,7 @@ class Walkthrough:
     def render(self) -> Floats32:
         """Return the picture: (height, width, 3), linear RGB, top row first."""
         stepper, state = self._stepper, self._stepper.engine.state
+        fill_if_waiting(self)
         self.mesh.move_to(self.camera.eye)  # in case the mesh was moved by itself
         if (source := stepper.surfaces_from(self.sampler)) is not None:
             try:
@@ -158,6 +159,12 @@ def _even_share(rays: int, most: int) -> int:
 def stepper_of(walk: Walkthrough) -> Stepper:
     """For the packages of this project that trace in the background. Not public."""
     return walk._stepper
+
+
+def fill_if_waiting(walk: Walkthrough) -> None:
+    """The mesh of a baked file is empty until it is known which view is wanted."""
+    if walk._stepper.has_jumped:
+        walk._stepper.recall(None, is_final=walk.sampler is None)
 
 
 def check_walkthrough(walk: object) -> None:

@@ -29,6 +29,14 @@ def test_it_goes_through_doors_and_not_through_walls_or_tables(turn, scale):
     assert np.linalg.norm(wanted[:, None] - eyes, axis=2).min(axis=1).max() < 0.35
 
 
+def test_an_eye_over_a_table_or_under_a_low_ceiling_stays_in_its_room():
+    distances = Tracer(house(), "direct").distances
+    plan = find_floor_plan(np.array([2.0, 1.6, 2.0]), UP, 1.0, distances)
+    assert plan.square_metres > 40 and plan.eyes[:, 1] == pytest.approx(1.6, abs=1e-3)
+    plan = find_floor_plan(np.array([6.0, 1.0, 2.0]), UP, 3.0, distances)
+    assert plan.eyes[0, 1] == pytest.approx(1.0) and plan.eyes[:, 1].max() < 2.8
+
+
 def test_it_climbs_stairs_and_stops_at_a_drop():
     stairs = [(1 + 0.28 * k + run, 0.18 * (k + 1)) for k in range(10) for run in (0, 0.28)]
     profile = [(-1, 0), (1, 0), *stairs, (5, 1.8), (5, 0), (9, 0)]

@@ -13,6 +13,7 @@ from house import house, is_magenta, standing_places
 
 from tapestry import Camera, SceneSampler
 from tapestry.formats import Pose, load_scene, load_walkthrough, read_image, write_mesh, write_path
+from tapestry.formats.saved import walkthroughs
 
 SMALL = "--size 128x72 --quality direct"
 START = "--eye 0.8 1.6 0.8 --target 3 1.3 3 --up 0 1 0 --scale 1"
@@ -89,17 +90,43 @@ def test_the_same_command_finishes_a_bake_and_nothing_is_baked_over(run):
     assert "has 3,000 rays already" in run(f"{bake} --rays 3000").err
     assert "5,000 rays in" in run(f"{bake} --rays 5000").err
     assert "6,000 rays in" in run(f"{bake} --rays 1000 --resume a.tapestry").err
+    assert "10 sharp" in run(f"{bake} --rays 6000 --sharp").err
     assert load_walkthrough("a.tapestry").samples_in_reserve > 4000
     kept = Path("a.tapestry").read_bytes()
     for command, cause in [
         (f"bake box -o a.tapestry {SMALL}", "the scene has changed; bake under another name"),
         ("bake a.tapestry -o b.tapestry", "give that, and -o a.tapestry"),
+        ("replay house.glb --resume a.tapestry --max-reserve 9", "--max-reserve 9 could lose"),
+        ("bake house.glb -o a.tapestry --resume c.tapestry", "leave out --resume"),
         ("bake box -o a.png", "must end in .tapestry"),
         ("bake box -o b.tapestry --save c.tapestry", "--save does not apply"),
         ("bake box -o b.tapestry --max-reserve 0", "must not be 0"),
     ]:
         assert cause in run(command, status=1).err
+    changed = (
+        "render house.glb -o a.png --quality full --rays 9 --resume a.tapestry --save a.tapestry"
+    )
+    assert "a-001.tapestry" in run(changed).err
     assert Path("a.tapestry").read_bytes() == kept and not Path("b.tapestry").exists()
+
+
+def test_the_smallest_budgets_are_kept_and_still_leave_a_file(run):
+    plain = f"bake --sampler plain.py:Plain {START} --size 64x36"
+    for rays in 3, 500, 510:
+        assert f" {rays} rays in" in run(f"{plain} -o a.tapestry --rays {rays}").err
+    run(f"bake house.glb -o b.tapestry --time 0.001 {START} {SMALL}")
+    walk = load_walkthrough("b.tapestry")
+    assert walk.render().any() and walk.unseen < 0.01
+
+
+def test_an_interruption_of_the_last_save_waits_for_it(run, monkeypatch):
+    write = walkthroughs._write
+    monkeypatch.setattr(walkthroughs, "_FIRST_INTERVAL", 1e9)
+    monkeypatch.setattr(
+        walkthroughs, "_write", lambda *both: (signal.raise_signal(signal.SIGINT), write(*both))
+    )
+    run(f"bake house.glb -o a.tapestry --rays 900 {START} {SMALL}", status=130)
+    assert load_walkthrough("a.tapestry").rays_traced == 900
 
 
 def test_workers_share_a_bake_that_stops_at_its_time(run):

@@ -5,9 +5,11 @@ import signal
 import numpy as np
 import psutil
 import pytest
+from house import house
 from window.desktop import wait_for
 
-from tapestry.formats import load_walkthrough, read_image, read_view
+from tapestry.cli import main
+from tapestry.formats import load_walkthrough, read_image, read_view, write_mesh
 
 FLOOR = """
 void glow sky 0 0 4 .4 .6 1 0
@@ -96,3 +98,20 @@ def test_a_walk_is_saved_looked_around_in_and_resumed(start, tmp_path):
     assert program.process.wait(60) == 0
     assert "warning" not in program.stderr
     assert len(load_walkthrough(tmp_path / "a.tapestry").mesh) > 4500
+
+
+def test_a_baked_building_is_walked_without_its_scene(start, tmp_path):
+    write_mesh(tmp_path / "house.glb", house())
+    view = ["--eye", "6", "1.6", "1", "--target", "6", "1.2", "4", "--size", "320x200", "--quality", "direct", "--rays", "20000"]
+    assert (
+        main(["bake", str(tmp_path / "house.glb"), "-o", str(tmp_path / "a.tapestry"), *view]) == 0
+    )
+    (tmp_path / "house.glb").unlink()
+    program = start("cli", "walk", "a.tapestry")
+    program.hold("w", "camera.eye[2] > 3.5")
+    program.hold("w", "walker.distances(camera.eye[None], camera.axes[2:])[0] < 0.3")
+    program.settle()
+    assert 3.5 < program.ask("float(camera.eye[2])") < 3.9  # the stored wall has stopped it
+    red, green, blue = np.median(program.screenshot(), axis=(0, 1))
+    assert green > red + 30 and green > blue + 30
+    assert program.ask("len(frame.sampler)") > 5 and "error" not in program.stderr.lower()

@@ -84,6 +84,12 @@ def _choose_files(options: argparse.Namespace) -> None:
     if options.scene.lower().endswith(".tapestry") and not options.sampler:
         raise ValueError(f"bake traces a scene; give that, and -o {options.scene} to go on")
     kind_of(options)
+    if (
+        options.resume
+        and options.output.is_file()
+        and options.resume.resolve() != options.output.resolve()
+    ):
+        raise ValueError(f"{options.output} exists; to go on from it, leave out --resume")
     options.save = options.output
     options.resume = options.resume or (options.output if options.output.is_file() else None)
 
@@ -94,21 +100,23 @@ def _bake(options: argparse.Namespace, setup: Setup, poses: list[Pose] | None, d
     from tapestry.cli.output.autosave import Keeper
     from tapestry.cli.output.pictures import warn_of_dropped
     from tapestry.cli.progress import progress_bar, say
+    from tapestry.loop.walkthrough import stepper_of
 
     saved = setup.record.max_reserve if setup.record else 0
     most = max(_RESERVE, saved) if options.max_reserve is None else options.max_reserve
     if not most:
         raise ValueError("--max-reserve must not be 0 in a bake, whose samples are all kept there")
     walk = setup.begin(max_reserve=most)
-    walk.step(setup.camera, 0)
+    stepper_of(walk).jump(setup.camera)
     before, started = walk.rays_traced, time.monotonic()
-    route = _route(options, setup, walk, poses)
-    rays = math.inf if options.time else (options.rays or _RAYS_A_STOP * len(route.stops)) - done
-    if rays <= 0:
-        say(f"{options.output} has {done:,} rays already; give a larger --rays, or --time")
+    is_sharp = options.sharp or not options.rays
+    if not is_sharp and done >= options.rays:
+        say(f"{options.output} has {done:,} rays already; give a larger --rays, or --sharp")
         return
-    baker = Baker(walk, route, is_sharp=options.sharp or not options.rays)
-    total = (math.ceil(options.time), "seconds") if options.time else (int(rays), "rays")
+    route = _route(options, setup, walk, poses, done)
+    rays = math.inf if options.time else (options.rays or _RAYS_A_STOP * len(route.stops)) - done
+    baker = Baker(walk, route, is_sharp)
+    total = (math.ceil(options.time), "seconds") if options.time else (max(int(rays), 1), "rays")
     with Keeper(walk, options.output, baker.rest) as keeper, progress_bar(*total) as bar:
 
         def report(may_save: bool) -> None:
@@ -125,21 +133,30 @@ def _bake(options: argparse.Namespace, setup: Setup, poses: list[Pose] | None, d
 
 
 def _route(
-    options: argparse.Namespace, setup: Setup, walk: Walkthrough, poses: list[Pose] | None
+    options: argparse.Namespace,
+    setup: Setup,
+    walk: Walkthrough,
+    poses: list[Pose] | None,
+    done: int,
 ) -> Route:
-    from tapestry.bake.feelers import feelers_for
+    from tapestry.bake.feelers import Feelers
     from tapestry.bake.floor_plan import find_floor_plan
-    from tapestry.bake.route import along_path, on_floors
+    from tapestry.bake.route import along_path, at_eyes, on_floors
     from tapestry.cli.inputs.camera_paths import cameras_along
     from tapestry.cli.progress import say
 
-    first, (distances, most) = setup.camera, feelers_for(walk, setup.distances, options.rays)
+    first, stored = setup.camera, setup.record.stored if setup.record else None
+    rays, seconds = (options.rays or math.inf) - done, options.time or math.inf
+    feelers = Feelers(walk, setup.distances, rays / 2, seconds / 2)
     if poses:
-        return along_path(cameras_along(options, first, poses), setup.scale, distances)
-    plan = find_floor_plan(first.eye, first.up, setup.scale, distances, most)
+        return along_path(cameras_along(options, first, poses), setup.scale, feelers)
+    if feelers.are_costly and stored and stored.at(first.eye):  # they have been paid for
+        return at_eyes([station.eye for station in stored.stations], first)
+    plan = find_floor_plan(first.eye, first.up, setup.scale, feelers)
     if plan is None:
-        say("there is no floor under the first view, so only that place is baked; see --path")
+        say("no floor was found under the first view, so only that place is baked; see --path")
     else:
-        limit = "" if plan.is_whole else ", which is as far as it is searched; see --path"
+        is_whole = plan.is_whole and not feelers.ran_out
+        limit = "" if is_whole else ", which is as far as it is searched; see --path"
         say(f"one can walk on {plan.square_metres:,.0f} m² from the first view{limit}")
     return on_floors(plan, first)

@@ -81,11 +81,18 @@ def destination(
     if earlier is None:
         return options.save
     path: Path = options.save or options.resume
+    is_same, cap = path.resolve() == options.resume.resolve(), getattr(options, "max_reserve", None)
+    if (
+        is_same
+        and cap is not None
+        and cap < (held := len(earlier.reserve.table) + earlier.mesh_size)
+    ):
+        raise refusal(path, f"it has {held:,} samples, which --max-reserve {cap} could lose")
     if change := label.change_since(earlier.label):
-        if options.usual.bakes and path.resolve() == options.resume.resolve():
+        if options.usual.bakes and is_same:
             raise refusal(path, f"since it was saved, {change}; bake under another name")
         warn_of_change(options.resume, change)
-        if not options.save:
+        if is_same:
             path = name_beside(path)
             say(f"{options.resume} stays as it is, and this run is saved as {path}")
     check_writable(path)

@@ -38,12 +38,19 @@ class Keeper:
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self._walk.sampler = self._sampler
-        for number, handler in self._handlers.items():
-            signal.signal(number, handler)
-        if autosave := self._autosave:
-            is_saved = self._is_whole and autosave.save() if failure else autosave.finish()
-            if is_saved:
-                say(f"saved {autosave.path}")
+        autosave, can_save = self._autosave, self._is_whole or not failure
+        self._is_whole = self._interrupted = False  # only two more interruptions end the save
+        try:
+            is_saved = autosave and can_save and autosave.save()
+        finally:
+            for number, handler in self._handlers.items():
+                signal.signal(number, handler)
+        if autosave and not failure and not self._interrupted:
+            is_saved = autosave.finish() or is_saved
+        if autosave and is_saved:
+            say(f"saved {autosave.path}")
+        if self._interrupted:
+            raise KeyboardInterrupt
 
     @contextmanager
     def tracing(self) -> Iterator[None]:

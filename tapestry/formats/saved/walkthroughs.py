@@ -52,16 +52,14 @@ def load_walkthrough(file: PathLike, sampler: Sampler | None = None) -> Walkthro
     picture stays until rays replace it. A damaged or newer file raises `FormatError`.
     """
     from tapestry.formats.saved.records import read_record
-    from tapestry.loop.record import fill_if_empty, resume
+    from tapestry.loop.record import resume
     from tapestry.loop.samples.provenance import Provenance
 
     record = read_record(path := Path(file))
     label = record.label if sampler is None else Provenance.of(sampler)
     if change := label.change_since(record.label):
         warn_of_change(path, change)
-    walk = resume(record, sampler, label, sweep=record.sweep, max_samples=record.max_samples)
-    fill_if_empty(walk)
-    return walk
+    return resume(record, sampler, label, sweep=record.sweep, max_samples=record.max_samples)
 
 
 def name_beside(path: Path) -> Path:

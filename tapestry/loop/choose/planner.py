@@ -49,6 +49,7 @@ class Batch:
     generation: int = 0  # of the scene: it goes up with each invalidation
     twins: int = 0  # so many of the last rays repeat the first ones, to measure noise
     visits: int = 1  # traces of each ray; 0 for one in direct light alone
+    is_from_afar: bool = False  # its samples may be hidden from the mesh's eye
 
 
 class Planner:

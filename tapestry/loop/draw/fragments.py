@@ -92,7 +92,7 @@ def _bands(sampler: Any, camera: Camera, points: Points) -> Iterator[Band]:
 
 def _layers(sampler: Any, eye: Floats, directions: Floats, points: int) -> tuple[Floats32, ...]:
     if isinstance(sampler, StoredSurfaces):
-        return tuple(sampler.layers(eye[None], directions, points=points))
+        return tuple(sampler.layers(eye[None], directions, points=points, is_urgent=points == 1))
     found = perform(sampler, "surfaces", np.tile(eye, (len(directions), 1)), directions)
     return tuple(map(_as_rows, checked_surfaces(found, len(directions))))
 

@@ -26,7 +26,7 @@ from tapestry.mesh.core.state import SAMPLE
 from tapestry.mesh.edit.base import far_away
 from tapestry.mesh.engine import Engine
 
-_FIRST_LOOK = 1024  # rows
+_FIRST_LOOK, _MOST_ROWS = 1024, 1 << 22
 _ROWS_A_DART, _MOST_DARTS = 4, 16_384
 _WORTH_MORE = 0.2  # the share of rows that came back, from which a larger look follows
 _GROWTH = 4
@@ -52,18 +52,18 @@ class Recall:
             ~show_in_surfaces(source, state.surface.eye, points, rays, notes.normal[asked])
         ]
 
-    def looks(self, source: object, thorough: bool, even_stale: bool, limit: int) -> Iterator[Rows]:
+    def looks(self, source: object, thorough: bool, even_stale: bool) -> Iterator[Rows]:
         """Take rows out of the reserve, and yield them to be inserted before the next look.
 
         `source` has surfaces, or is None. A look that is not `thorough` takes a bounded time,
-        unless it finds much. None goes over more than `limit` rows.
+        unless it finds much.
         """
         state, most = self._engine.state, _FIRST_LOOK
         view = self._outlook.scatter(1, self._random)[1]
         spacing = state.angles.min_chord * (1.0 if thorough else _ON_THE_MOVE)
         if capacity := self._engine.capacity:
             spacing = max(spacing, 0.7 * math.sqrt(view / capacity))
-        last = max(min(int(_LAST_LOOK * view / spacing**2), capacity or limit, limit), _FIRST_LOOK)
+        last = max(min(int(_LAST_LOOK * view / spacing**2), capacity or _MOST_ROWS), _FIRST_LOOK)
         most = max(last // _GROWTH, most) if thorough else most
         while len(self._reserve):
             # Stale ones come last, or they would take the places of better ones.

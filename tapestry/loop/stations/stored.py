@@ -28,18 +28,28 @@ class _Unpacked:
 
     def __init__(self) -> None:
         self._trees: dict[Station, Tree] = {}
-        self._lock = threading.Lock()
+        self._lock, self._unpacking = threading.Lock(), threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Unpacked, ()
 
+    def __contains__(self, station: Station) -> bool:
+        return station in self._trees
+
     def tree_of(self, station: Station) -> Tree:
+        if (tree := self._trees.get(station)) is None:
+            with self._unpacking:  # a lock of its own, so that no one waits for another's tree
+                tree = self._trees.get(station) or _tree_of(station)
+                self._use(station, tree)
+        self._use(station, tree)
+        return tree
+
+    def _use(self, station: Station, tree: Tree) -> None:
         with self._lock:
-            tree = self._trees.pop(station, None) or _tree_of(station)
+            self._trees.pop(station, None)
+            self._trees[station] = tree
             while sum(kept.unpacked_bytes for kept in self._trees) > _UNPACKED_BYTES:
                 del self._trees[next(iter(self._trees))]
-            self._trees[station] = tree
-            return tree
 
     def forget(self, station: Station) -> None:
         with self._lock:
@@ -78,12 +88,18 @@ class StoredSurfaces:
         return StoredSurfaces([*others, station], self._unpacked)
 
     def layers(
-        self, origins: Floats, directions: Floats, guess: bool = True, points: int = 1
+        self,
+        origins: Floats,
+        directions: Floats,
+        guess: bool = True,
+        points: int = 1,
+        is_urgent: bool = False,
     ) -> Floats32:
         """Return the base and the reflection along rays from about one place, (2, n, COLUMNS).
 
         The distance is 0 where no station has seen. One origin may stand for all. Where each pixel
         has several `points`, the nearest stations share them, and so their errors average out.
+        If it `is_urgent`, only the very nearest are unpacked for it.
         """
         origins, directions = (
             np.require(rays, float, ["C", "W"]) for rays in (origins, directions)
@@ -93,6 +109,10 @@ class StoredSurfaces:
         order = np.argsort(gaps)[:_ASKED]
         # More than stay unpacked would be unpacked again for every band of a picture.
         order = order[np.cumsum([self.stations[k].unpacked_bytes for k in order]) < _UNPACKED_BYTES]
+        if is_urgent:
+            order = order[
+                [n < _GUESSED or self.stations[k] in self._unpacked for n, k in enumerate(order)]
+            ]
 
         def ask(index: int, rays: Ints, blind_angle: float = 0.0) -> Ints:
             if not len(rays):
@@ -113,7 +133,7 @@ class StoredSurfaces:
 
     def distances(self, origins: Floats, directions: Floats) -> Floats:
         """What a walker feels for walls with. Where nobody has looked, there are none."""
-        found = self.layers(origins, directions)[0, :, DISTANCE].astype(float)
+        found = self.layers(origins, directions, is_urgent=True)[0, :, DISTANCE].astype(float)
         return np.where(found > 0, found, np.inf)
 
 
