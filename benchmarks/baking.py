@@ -2,7 +2,7 @@
 
 python benchmarks/baking.py [--only picture size kills workers] [--walk SCENE X Y Z X Y Z]
 
-Pictures and baked files go to out/.
+It needs the `benchmarks` extra. Pictures and baked files go to out/.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from io import StringIO
 
 import flip_evaluator
 import numpy as np
+from denoised import DenoisedRenderer
 from PIL import Image
 from walks import WALKING, Walk, add_walk_option, chosen_walks, print_table
 
@@ -25,15 +26,15 @@ from tapestry.bake.floor_plan import find_floor_plan
 from tapestry.bake.route import on_floors
 from tapestry.cli import main as command
 from tapestry.color.tone import auto_exposure
-from tapestry.formats import Pose, load_walkthrough, save_walkthrough, write_path
+from tapestry.formats import Pose, load_scene, load_walkthrough, save_walkthrough, write_path
 from tapestry.loop.reserve.rows import Rows
 from tapestry.loop.walkthrough import stepper_of
 from tapestry.samplers.pool import Pool
 from tapestry.samplers.tasks import perform
 
 SIZE, METRES, BAKED_RAYS, FRESH_RAYS = (480, 270), 5.0, 300_000, 30_000
-POSES, ASTRAY = 4, 0.2  # metres from the path
-TRUE_PATHS = 64  # at each of four points in a pixel
+POSES, ASTRAY = 3, 0.2  # metres from the path
+TRUE_PATHS = 64  # a pixel, which are then denoised
 MILLION, KILLS = 1_000_000, 50
 
 
@@ -41,14 +42,6 @@ def quietly(*words: object) -> None:
     with redirect_stderr(said := StringIO()):
         if command([str(word) for word in words]):
             sys.exit(said.getvalue())
-
-
-def truth_of(walk: Walk, camera: tapestry.Camera) -> np.ndarray:
-    width, height = camera.size
-    x, y = np.meshgrid(np.arange(2 * width) / 2 + 0.25, np.arange(2 * height) / 2 + 0.25)
-    rays = camera.directions(x, y).reshape(-1, 3)
-    found = walk.sampler("full", paths=TRUE_PATHS).trace(np.tile(camera.eye, (len(rays), 1)), rays)
-    return found.color.reshape(height, 2, width, 2, 3).mean(axis=(1, 3))
 
 
 def picture(walks: list[Walk], options: argparse.Namespace) -> None:
@@ -63,13 +56,13 @@ def picture(walks: list[Walk], options: argparse.Namespace) -> None:
         quietly(
             "bake", walk.scene, "-o", file, "--path", path, "--rays", BAKED_RAYS, "--size", size
         )
-        ratios, sheet = [], []
+        ratios, sheet, judge = [], [], DenoisedRenderer(load_scene(walk.scene), 99, "High")
         for near in cameras[frames // POSES // 2 :: frames // POSES][:POSES]:
             aside = (way := random.normal(size=3)) * ASTRAY / np.linalg.norm(way)
             camera = tapestry.Camera(near.eye + aside, near.target + aside, size=SIZE)
             kept = options.out / f"{walk.name}-truth-{len(ratios)}.npy"
             if not kept.exists():
-                np.save(kept, truth_of(walk, camera))
+                np.save(kept, judge.render(camera, TRUE_PATHS * math.prod(SIZE)))
             alone, fresh = (
                 load_walkthrough(file),
                 tapestry.Walkthrough(walk.sampler("full"), camera),

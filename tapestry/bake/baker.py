@@ -61,13 +61,12 @@ class Baker:
         goal, size = self._walk.rays_traced + rays, float(_FIRST_RAYS * len(self.stops))
         try:
             while self._has_time:
-                before, stored, started = self._spent, self._stepper.stored, time.monotonic()
+                before, cells, started = self._spent, self._cells, time.monotonic()
                 left = max(goal - before, 0)
                 self._go_round(int(left if left < 1.5 * size else size), goal)
                 traced, is_done = self._spent - before, self._spent >= goal
-                may_sharpen = self._surveyor.is_unlimited and self._has_surfaces
-                if (is_done or not traced) and (stored is self._stepper.stored or not may_sharpen):
-                    break
+                if (is_done or not traced) and self._cells < 1.02 * cells + 1:
+                    break  # the last rounds have no rays, and only sharpen the stations
                 rate = traced / (time.monotonic() - started)
                 seconds = min(_LONGEST_VISIT * len(self.stops), deadline - time.monotonic())
                 size = max(min(_GROWTH * traced, rate * seconds), _FIRST_RAYS)
@@ -86,6 +85,10 @@ class Baker:
         return time.monotonic() < self._deadline or not self._stepper.stored
 
     @property
+    def _cells(self) -> int:
+        return sum(station.count for station in self._stepper.stored.stations)
+
+    @property
     def _spent(self) -> int:
         return self._walk.rays_traced + self._tracing.rays_under_way
 
@@ -98,8 +101,7 @@ class Baker:
             if not self._has_time:
                 return
             self._visit(self.stops[number], (end - self._spent) // (len(order) - done))
-        cells = sum(station.count for station in self._stepper.stored.stations)
-        if self.unseen is None or cells < _MOST_CHECKED:
+        if self.unseen is None or self._cells < _MOST_CHECKED:
             # A stop that is added at the very end would take the file past its size.
             self._check_coverage(self._spent < goal or self.unseen is None, goal)
 

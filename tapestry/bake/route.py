@@ -20,6 +20,7 @@ _BESIDE_PATH = 0.15  # so that they see what a walker who strays would
 _CLEARANCE = 0.1
 _ON_FLOORS = 3.0  # the longest walk along the grid from any place to a stop
 _MOST_STEPS = 400  # between two poses of a path
+_TURNED = 0.07  # of the angle of view, between two views of a stop
 _GOLDEN_ANGLE = 2.39996
 
 
@@ -41,7 +42,7 @@ def along_path(cameras: list[Camera], scale: float, distances: Distances) -> Rou
     for camera in cameras:
         gaps = np.linalg.norm(eyes - camera.eye, axis=1) / scale
         for near in np.flatnonzero(gaps <= max(gaps.min(), 0.7 * _ALONG_PATH)):
-            middles[near].look(camera)
+            middles[near].look(camera, _TURNED)
     around = [_around(stop, n, scale, distances) for n, stop in enumerate(middles)]
     return Route([places[0] for places in around], [p for places in around for p in places[1:]])
 

@@ -18,18 +18,18 @@ from tapestry.loop.walkthrough import Walkthrough, stepper_of
 from tapestry.samplers.protocol import Surfaces
 from tapestry.samplers.tasks import offers
 
-_FILE_BYTES = 47  # for each sample
+_FILE_BYTES = 46  # for each sample
 _LEAST_BYTES = 500_000  # of all stations
 _FEWEST_CELLS = 12_000  # of a station
 # Of a station in one round, at most, by whether it may take any number of bytes. It then grows
 # no faster than the samples do, or it would leave them no time.
 _GROWTH = {False: 6, True: 3}
-_WEIGHED = 1 << 14  # samples
+_WEIGHED = 1024  # samples in each of sixteen runs, to tell what all take
 
 
 class Surveyor:
     def __init__(self, walk: Walkthrough, is_unlimited: bool) -> None:
-        self._walk, self._stepper, self.is_unlimited = walk, stepper_of(walk), is_unlimited
+        self._walk, self._stepper, self._is_unlimited = walk, stepper_of(walk), is_unlimited
         self.sharp: dict[Stop, int] = {}  # and their bytes
         self._allowance = self._deadline = 0.0
         self._source, self._is_wanted = source_for(walk), True
@@ -40,12 +40,10 @@ class Surveyor:
         rows, traced = self._stepper.reserve.contents(), self._walk.rays_traced
         samples = len(rows.table) + len(self._walk.mesh)
         samples += int(rays * (samples / traced if traced > 1000 else 1.0))
-        # Runs from all over, in a file's order.
-        runs = np.linspace(0, len(rows.table), 16, endpoint=False).astype(int)[:, None]
-        some = rows.chosen(np.unique(runs + np.arange(min(_WEIGHED, len(rows.table)) // 16)))
-        table = some.table[np.argsort(some.numbers, kind="stable")]
+        order = np.argsort(rows.numbers, kind="stable")  # a file's
+        table = rows.table[np.concatenate([run[:_WEIGHED] for run in np.array_split(order, 16)])]
         left = _FILE_BYTES - (len(deflated(table)) / len(table) if len(table) else _FILE_BYTES)
-        self._allowance = math.inf if self.is_unlimited else max(left * samples, _LEAST_BYTES)
+        self._allowance = math.inf if self._is_unlimited else max(left * samples, _LEAST_BYTES)
         self._deadline = deadline
 
     @contextmanager
@@ -77,12 +75,13 @@ class Surveyor:
         share = (self._allowance - sum(self.sharp.values())) / (stops - len(self.sharp))
         cells, had = float(_FEWEST_CELLS), 0
         if earlier := stored.at(stop.eye):
-            had = earlier.count
+            had, spare = earlier.count, self._allowance - sum(len(s.data) for s in stored.stations)
+            share = min(share, len(earlier.data) + spare)
             in_time = had + self._rate * max(self._deadline - started, 1e-3)
-            cells = min(had * min(share / len(earlier.data), _GROWTH[self.is_unlimited]), in_time)
+            cells = min(had * min(share / len(earlier.data), _GROWTH[self._is_unlimited]), in_time)
         if is_from_mesh:
             cells, had, earlier = max(cells, had), 0, None
-        if cells < 1.05 * had:
+        if cells < 1.03 * had:
             return
         rays = (cells - had) * 4 / 3  # each split traces four cells in the place of one
         station, is_sharp = survey(self._surfaces, stop.eye, stop.views, rays, earlier)

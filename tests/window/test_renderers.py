@@ -10,6 +10,7 @@ from window.desktop import wait_for
 
 from tapestry.cli import main
 from tapestry.formats import load_walkthrough, read_image, read_view, write_mesh
+from tapestry.loop.record import take_record
 
 FLOOR = """
 void glow sky 0 0 4 .4 .6 1 0
@@ -80,16 +81,19 @@ def test_a_walk_is_saved_looked_around_in_and_resumed(start, tmp_path):
     assert program.process.wait(60) == 130
     kept, saved = (load_walkthrough(tmp_path / name) for name in ("box-001.tapestry", "a.tapestry"))
     assert (len(saved.mesh), saved.rays_traced) == (samples, rays)
-    assert np.array_equal(kept.render(), saved.render())
+    assert np.array_equal(kept.render(), saved.render()) and take_record(saved).stored
 
     program = start("cli", "walk", "a.tapestry")
     program.until("camera.size == (400, 300)")
     first = program.ask("camera.eye")
+    program.settle()
+    picture = program.screenshot()[:250]
     program.hold("w", f"np.linalg.norm(camera.eye - {first}) > 1")
     program.settle()
     assert program.ask("frame.rays") == rays
     program.do("key", "0")  # back, where all that the walk had hidden is there again
-    program.until(f"camera.eye.tolist() == {first} and frame.samples == {samples}")
+    program.until(f"camera.eye.tolist() == {first}")
+    program.sees(lambda shot: np.abs(shot[:250] - picture).mean() < 3, "the first picture")
     program.do("key", "Escape")
     assert program.process.wait(60) == 0
 
@@ -102,10 +106,9 @@ def test_a_walk_is_saved_looked_around_in_and_resumed(start, tmp_path):
 
 def test_a_baked_building_is_walked_without_its_scene(start, tmp_path):
     write_mesh(tmp_path / "house.glb", house())
-    view = ["--eye", "6", "1.6", "1", "--target", "6", "1.2", "4", "--size", "320x200", "--quality", "direct", "--rays", "20000"]
-    assert (
-        main(["bake", str(tmp_path / "house.glb"), "-o", str(tmp_path / "a.tapestry"), *view]) == 0
-    )
+    flags = "--eye 6 1.6 1 --target 6 1.2 4 --size 320x200 --quality direct --rays 20000"
+    files = str(tmp_path / "house.glb"), "-o", str(tmp_path / "a.tapestry")
+    assert main(["bake", *files, *flags.split()]) == 0
     (tmp_path / "house.glb").unlink()
     program = start("cli", "walk", "a.tapestry")
     program.hold("w", "camera.eye[2] > 3.5")

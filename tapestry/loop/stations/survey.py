@@ -35,7 +35,8 @@ _NOTICED, _FLAT, _FINEST = 0.06, 0.01, 0.95
 _EDGE, _CREASE = 0.7, 0.15  # the differences of a jump in depth, and of normals a radian apart
 _ASIDE = 0.2  # the sharpness outside the views
 _OVERHEAD = 0.4  # that of a panorama straight up and down, where people seldom look
-_MARGIN = 0.2  # of a view's half width, since the eye will not be quite where the station is
+# Half widths beyond a view over which it falls to that. The eye will not be quite at the station.
+_MARGINS = 0.1, 0.6
 _ROUGH_BITS = 4  # of the colours of cells about a pixel wide, whose errors average out
 _MOST_PASSES = 24  # beyond the levels, each follows a thin thing a little farther
 _RAYS_AT_ONCE = 1 << 15
@@ -88,8 +89,8 @@ def _pixels_a_unit(directions: Floats, views: Sequence[Camera]) -> Floats:
         pitch, (x, y, z) = pixel_pitch(view), view.axes @ directions.T
         half_width, half_height = (pitch * side / 2 for side in view.size)
         beyond = np.maximum(np.abs(x) - half_width * z, np.abs(y) - half_height * z)
-        inside = beyond < _MARGIN * half_width * z
-        zoom = np.maximum(zoom, np.where(inside, 1 / pitch, min(_ASIDE / pitch, 200.0)))
+        beyond /= half_width * np.maximum(z, 1e-6)
+        zoom = np.maximum(zoom, np.interp(beyond, _MARGINS, (1 / pitch, min(_ASIDE / pitch, 200))))
     return zoom
 
 

@@ -1,5 +1,6 @@
 """Where rays have been traced from since stations were last made, for the next save to cover."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +9,7 @@ from tapestry.camera.pinhole import Camera
 from tapestry.geometry.arrays import Floats
 
 _APART = 0.25  # of the distance of what is seen; a nearer stop would show little else
-_TURNED = 0.9  # the cosine between two gazes, from which they count as two views
+_TURNED = 0.35  # of the angle of view, from which two gazes count as two views
 _MOST_STOPS = 1000
 
 
@@ -18,8 +19,9 @@ class Stop:
     views: list[Camera] = field(default_factory=list)
     rays: int = 0
 
-    def look(self, camera: Camera) -> None:
-        if all(view.axes[2] @ camera.axes[2] < _TURNED for view in self.views):
+    def look(self, camera: Camera, turned: float = _TURNED) -> None:
+        alike = math.cos(turned * math.radians(camera.fov))
+        if all(view.axes[2] @ camera.axes[2] < alike for view in self.views):
             self.views.append(camera)
 
 
