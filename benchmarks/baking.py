@@ -95,13 +95,15 @@ def filled(walk: Walk, sampler: tapestry.Sampler, millions: int) -> tapestry.Wal
     return through
 
 
-def step_ms(through: tapestry.Walkthrough, walk: Walk) -> float:
-    times = []
+def step_ms(cases: dict[str, tapestry.Walkthrough], walk: Walk) -> dict[str, float]:
+    """They take turns, so that the machine's moods fall on all alike."""
+    times = {name: [] for name in cases}
     for frame in range(120):
-        camera, started = walk.camera(frame, size=SIZE), time.perf_counter()
-        through.step(camera, 648)
-        times.append(time.perf_counter() - started)
-    return 1000 * float(np.mean(times[20:]))
+        for name, through in cases.items():
+            started = time.perf_counter()
+            through.step(walk.camera(frame, size=SIZE), 648)
+            times[name].append(time.perf_counter() - started)
+    return {name: 1000 * float(np.mean(seconds[20:])) for name, seconds in times.items()}
 
 
 def size(walks: list[Walk], options: argparse.Namespace) -> None:
@@ -127,7 +129,7 @@ def size(walks: list[Walk], options: argparse.Namespace) -> None:
         "10 storeys of it": larger,
         "10 million here": filled(walk, sampler, 10),
     }
-    times = {name: step_ms(through, walk) for name, through in cases.items()}
+    times = step_ms(cases, walk)
     table = [
         [name, f"{len(cases[name].mesh):,}", f"{ms:.1f}", f"{ms / times['1 million']:.2f}"]
         for name, ms in times.items()

@@ -29,6 +29,8 @@ from tapestry.mesh.engine import Engine
 _FIRST_LOOK, _MOST_ROWS = 1024, 1 << 22
 _ROWS_A_DART, _MOST_DARTS = 4, 16_384
 _WORTH_MORE = 0.2  # the share of rows that came back, from which a larger look follows
+_WORTH_A_LOOK = 0.03  # below that share, as on new ground, the next moves go without
+_LONGEST_PAUSE = 5  # moves
 _GROWTH = 4
 _LAST_LOOK = 1.5  # rows for each that the mesh has room for in the view
 _ON_THE_MOVE = 1.3  # times the least spacing; any closer, and the next move would push them out
@@ -39,6 +41,7 @@ class Recall:
     def __init__(self, engine: Engine, reserve: Reserve, outlook: Importance) -> None:
         self._engine, self._reserve, self._outlook = engine, reserve, outlook
         self._random = np.random.default_rng(0)
+        self._pause = self._passed = 0  # moves
 
     def hidden(self, source: object, notes: SampleData) -> Ints:
         """Return the mesh's samples that `source` does not show from here."""
@@ -58,7 +61,10 @@ class Recall:
         `source` has surfaces, or is None. A look that is not `thorough` takes a bounded time,
         unless it finds much.
         """
-        state, most = self._engine.state, _FIRST_LOOK
+        self._passed += 1
+        if not (thorough or even_stale) and self._passed <= self._pause:
+            return
+        state, most, self._passed = self._engine.state, _FIRST_LOOK, 0
         view = self._outlook.scatter(1, self._random)[1]
         spacing = state.angles.min_chord * (1.0 if thorough else _ON_THE_MOVE)
         if capacity := self._engine.capacity:
@@ -69,6 +75,8 @@ class Recall:
             # Stale ones come last, or they would take the places of better ones.
             takes_stale = even_stale and (most >= last or not thorough)
             rows, looked_at, are_all = self._look(source, most, spacing, takes_stale)
+            is_vain = len(rows.table) < _WORTH_A_LOOK * most and not thorough
+            self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if is_vain else 0
             if len(rows.table):
                 yield rows
             is_fruitful = len(rows.table) > _WORTH_MORE * max(looked_at, most / _GROWTH)

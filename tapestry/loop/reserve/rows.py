@@ -97,6 +97,16 @@ class Rows(NamedTuple):
         )
 
 
+def joined(pieces: list[Rows]) -> Rows:
+    if len(pieces) == 1:
+        return pieces[0]
+    origins, tables = zip(*pieces, strict=True)
+    rows, counts = Rows(np.vstack(origins), np.vstack(tables)), [len(some) for some in origins]
+    skipped = (np.cumsum(counts) - counts).astype(np.uint32)
+    rows.numbers[:] += skipped.repeat([len(table) for table in tables])
+    return rows
+
+
 def rows_of_vertices(notes: SampleData, vertices: Ints) -> Rows:
     offsets = notes.seen_along[vertices] * notes.reach[vertices, None].astype(float)
     witness = np.where(notes.witness[vertices] == FRESH, FRESH, UNWITNESSED)

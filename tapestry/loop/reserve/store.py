@@ -11,10 +11,9 @@ import numpy as np
 from raytracer.checks import whole_number
 from tapestry.geometry.arrays import Bools, Floats, Floats32, Ints
 from tapestry.geometry.worklist import resized
-from tapestry.loop.reserve.rows import WORDS, Rows
+from tapestry.loop.reserve.rows import WORDS, Rows, joined
 from tapestry.loop.samples.shorts import Words
 
-ROW_BYTES = 2 * WORDS + 9
 USUAL_CAPACITY, LARGEST_CAPACITY = 4_000_000, 100_000_000
 _BITS = 20  # along each axis. The grid then repeats, which only adds rows to be looked at.
 _GRAINS_A_RAY = 1024  # in the length of a usual one
@@ -22,7 +21,7 @@ _SKY = 1e12  # rays from this length on have met nothing, and are filed by their
 _CUBES_A_RAY = 6  # at least, in the length of a ray that asks for the cube around its end
 _MERGING = 8  # a part is merged into the one before it once that is under so many times its size
 _KEPT = 0.9  # of the capacity, after it was reached
-_AT_ONCE = 1 << 16
+_AT_ONCE, _MOST_WAITING = 1 << 16, 32
 # Ten bits, with two zeros after each.
 _SPREAD = (np.arange(1 << 10)[:, None] >> np.arange(10) & 1) @ 8 ** np.arange(10)
 
@@ -49,6 +48,7 @@ class Reserve:
 
     def clear(self) -> None:
         self._parts: list[_Part] = []
+        self._waiting: list[Rows] = []
         self._origins, self._numbers = np.empty((16, 3)), dict[bytes, int]()
         self._count = 0
         self.grain = 0.0  # the width of the smallest cubes; the first rows set it
@@ -59,6 +59,17 @@ class Reserve:
     def add(self, rows: Rows) -> None:
         if not (len(rows.table) and self.capacity):
             return
+        self._waiting.append(rows)
+        self._count += len(rows.table)
+        is_many = len(self._waiting) > _MOST_WAITING or len(rows.table) > _AT_ONCE
+        if is_many or self._count > self.capacity:
+            self._file_waiting()
+
+    def _file_waiting(self) -> None:
+        """Many small batches cost far more than one large one."""
+        if not self._waiting:
+            return
+        rows, self._waiting = joined(self._waiting), []
         self.grain = self.grain or _usual_length(rows.offsets) / _GRAINS_A_RAY
         keys = np.empty(len(rows.table), np.int64)
         for start in range(0, len(keys), _AT_ONCE):
@@ -69,7 +80,6 @@ class Reserve:
         ours.numbers[:] = np.array([self._number(origin) for origin in rows.origins])[ours.numbers]
         parts = self._parts
         parts.append(_Part(keys[order], ours.table, np.ones(len(keys), bool)))
-        self._count += len(keys)
         first, size = len(parts) - 1, len(keys)
         while first and len(parts[first - 1].keys) < _MERGING * size:
             first, size = first - 1, size + len(parts[first - 1].keys)
@@ -83,6 +93,7 @@ class Reserve:
 
         The points are `eye + offsets`, and each stands for an equal share of that view.
         """
+        self._file_waiting()
         lengths = np.abs(offsets).max(axis=1)
         grains = np.where(lengths < _SKY, lengths / (self.grain or 1.0), _GRAINS_A_RAY)
         shifts = 3 * np.log2(np.maximum(grains / _CUBES_A_RAY, 1)).clip(0, _BITS).astype(np.int64)
@@ -105,6 +116,7 @@ class Reserve:
 
     def take_from(self, origin: Floats) -> Rows:
         """Take out all samples whose rays began at one place."""
+        self._file_waiting()
         if (number := self._numbers.get(origin.tobytes())) is None:
             return Rows.none()
         rows = self.contents()
@@ -119,6 +131,7 @@ class Reserve:
 
     def contents(self) -> Rows:
         """Return all rows. Nothing that the reserve does later changes them."""
+        self._file_waiting()
         if len(self._parts) != 1 or len(self._parts[0].keys) != self._count:
             self._merge(0)
         table = self._parts[0].table if self._parts else Rows.none().table
