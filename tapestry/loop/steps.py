@@ -85,8 +85,12 @@ class Stepper:
         self.camera = camera
         self.engine.gaze = tuple(camera.axes[2].tolist())
         self.engine.cos_view = outlook.cos_view
-        room = room_towards(self.engine.state, camera.eye)
-        stats = self.mesh.move_to(camera.eye)
+        return self.move_to(camera.eye)
+
+    def move_to(self, eye: Floats) -> MoveStats:
+        """Move the mesh alone, and note whether that was a jump."""
+        room = room_towards(self.engine.state, eye)
+        stats = self.mesh.move_to(eye)
         is_jump = stats.rebuilt or 2 * stats.removed > _JUMP * stats.triangles
         self.has_jumped |= is_jump
         self._is_lost |= is_jump and not room > 1
@@ -108,7 +112,7 @@ class Stepper:
         was_thorough, size = self._recalled_at or (False, 0)
         # Where the mesh must say what shows, it says more as it grows.
         has_grown = source is None and state.live > 1.25 * size
-        if size and was_thorough >= thorough and not has_grown:
+        if size and was_thorough >= thorough and not (has_grown or self.has_jumped):
             return
         self.adopt_strangers()
         if source is None and self.has_jumped and self.stored:

@@ -110,6 +110,13 @@ def test_the_same_command_finishes_a_bake_and_nothing_is_baked_over(run):
     assert Path("a.tapestry").read_bytes() == kept and not Path("b.tapestry").exists()
 
 
+def test_a_replay_that_jumps_through_a_wall_takes_no_room_along(run):
+    write_path("a.path", [Pose((6, 1.6, z), (6, 0.5, 4)) for z in (6.5, 6.5, 1.5, 1.5)])
+    run("replay --sampler plain.py:Plain --path a.path --size 96x54 --rays 500 -o a.exr")
+    assert is_magenta(read_image("a-0002.exr")).mean() > 0.9
+    assert not is_magenta(read_image("a-0004.exr")).any()
+
+
 def test_the_smallest_budgets_are_kept_and_still_leave_a_file(run):
     plain = f"bake --sampler plain.py:Plain {START} --size 64x36"
     for rays in 3, 500, 510:

@@ -13,7 +13,7 @@ import numpy as np
 from tapestry.camera.pinhole import Camera
 from tapestry.extras import require
 from tapestry.files.writing import check_writable, replacing
-from tapestry.loop.walkthrough import Walkthrough
+from tapestry.loop.walkthrough import Walkthrough, stepper_of
 from tapestry.mesh.engine import MoveStats
 from tapestry.samplers.tasks import Relay
 
@@ -59,7 +59,7 @@ class Stopwatch:
             walk.rays_dropped,
         )
         started = time.perf_counter()
-        stats = walk.mesh.move_to(camera.eye)
+        stats = stepper_of(walk).move_to(camera.eye)
         arrived = time.perf_counter()
         walk.step(camera, rays)
         seconds = arrived - started, self._tracing, time.perf_counter() - arrived - self._tracing
