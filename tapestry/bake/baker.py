@@ -49,6 +49,10 @@ class Baker:
         )
         return f"{visited} of {len(self.stops)} stops, {len(self._surveyor.sharp)} sharp{seen}"
 
+    @property
+    def is_rough(self) -> bool:
+        return self._has_surfaces and len(self._surveyor.sharp) < len(self.stops)
+
     def run(
         self, rays: float, deadline: float, waiting: Waiting, report: Callable[[bool], None]
     ) -> None:

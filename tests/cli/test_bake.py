@@ -85,8 +85,8 @@ def test_a_path_is_baked_and_the_rest_is_plainly_unseen_until_it_is_resumed_ther
 
 
 def test_the_same_command_finishes_a_bake_and_nothing_is_baked_over(run):
-    bake = f"bake house.glb -o a.tapestry {START} {SMALL}"
-    run(f"{bake} --rays 3000")
+    bake = f"bake house.glb -o a.tapestry {START} --size 256x144 --quality direct"
+    assert "add --sharp" in run(f"{bake} --rays 3000").err
     assert "has 3,000 rays already" in run(f"{bake} --rays 3000").err
     assert "5,000 rays in" in run(f"{bake} --rays 5000").err
     assert "6,000 rays in" in run(f"{bake} --rays 1000 --resume a.tapestry").err

@@ -130,6 +130,8 @@ def _bake(options: argparse.Namespace, setup: Setup, poses: list[Pose] | None, d
     warn_of_dropped(walk.rays_dropped, walk.rays_traced)
     megabytes = options.output.stat().st_size / 1e6 if options.output.exists() else 0
     say(f"{walk.rays_traced:,} rays in {megabytes:,.1f} MB; {baker.coverage}")
+    if not is_sharp and baker.is_rough:
+        say("the surfaces were held to the file's size; add --sharp to finish them")
 
 
 def _route(

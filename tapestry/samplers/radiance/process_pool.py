@@ -55,7 +55,8 @@ class ProcessPool:
         messages: Messages,
     ) -> None:
         self._folder, self._scene, self._messages = folder, scene, messages
-        self._launch = Launch(radiance, Path(folder.name), scene.options.words(), "LnvX")
+        outputs = "Lnv" if scene.options.switches["-i"] else "LnvX"  # it has no X for illuminance
+        self._launch = Launch(radiance, Path(folder.name), scene.options.words(), outputs)
         # With no value asked for, rtrace shades nothing.
         self._prober = Rtrace(
             replace(self._launch, options=["-w-", "-dr", "0"], outputs="LN"), messages
@@ -174,7 +175,8 @@ class ProcessPool:
         gloss, sampled = finishes.hints(materials, options)
         # rtrace tells that the eye looked through the first surface, but not at what. In a hole
         # of a mixture, it does not even tell that if all is dark behind.
-        if (through := (numbers[:, 7] > distance) | finishes.are_mixtures(materials)).any():
+        beyond = np.inf if options.switches["-i"] else numbers[:, 7]
+        if (through := (beyond > distance) | finishes.are_mixtures(materials)).any():
             shown = look()
             distance = np.where(through, shown.distance, distance)
             normal = np.where(through[:, None], shown.normal, normal) * (distance < np.inf)[:, None]

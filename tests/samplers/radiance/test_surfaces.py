@@ -178,6 +178,7 @@ def test_lamps_that_are_hidden_from_the_eye_have_no_emission(opened):
             assert sampler.surfaces(DOWN[0], -DOWN[1]).emission[0, 0] == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("error::tapestry.formats.FormatWarning")
 def test_illuminance_has_an_albedo_of_one(opened):
     rays = all_round(300, eye=(0, 0, 2.3))
     with opened(ROOM, illuminance=True) as sampler:
