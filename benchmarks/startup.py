@@ -6,6 +6,8 @@ Each time is that of a new process. The window is watched from outside, through 
 and is left out where there is no DISPLAY. Importing numba is timed too, as a yardstick.
 """
 
+import argparse
+import math
 import os
 import statistics
 import subprocess
@@ -34,7 +36,6 @@ def start_python(folder: str, *words: str) -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         [sys.executable, *words],
         cwd=folder,
-        env=os.environ | {"TAPESTRY_CACHE_DIR": folder},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
@@ -60,6 +61,11 @@ def shows_a_picture() -> bool:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tiny", action="store_true", help="once each, with the usual cache")
+    is_tiny = parser.parse_args().tiny
+    repeats = 1 if is_tiny else REPEATS
+
     def python(*words: str) -> Callable[[str], float]:
         return lambda folder: run(folder, *words)
 
@@ -71,16 +77,18 @@ def main() -> None:
     pictures = {"render, 5,000 rays": python(*RENDER.split())}
     if "DISPLAY" in os.environ:
         pictures["walk, first frame"] = first_frame
-    print(f"| What | Cold, s | Warm, median of {REPEATS} | Against importing numba |")
+    print(f"| What | Cold, s | Warm, median of {repeats} | Against importing numba |")
     print("|---|---|---|---|")
     numba = None
     for name, measure in (quick | pictures).items():
         with tempfile.TemporaryDirectory() as folder:
+            if not is_tiny:
+                os.environ["TAPESTRY_CACHE_DIR"] = folder
             timed = partial(measure, folder)
-            cold = timed()
-            warm = statistics.median(timed() for _ in range(REPEATS))
+            cold = math.nan if is_tiny else timed()
+            warm = statistics.median(timed() for _ in range(repeats))
         numba = numba or warm
-        first = f"{cold:.0f}" if name in pictures else ""
+        first = f"{cold:.1f}" if name in pictures else ""
         print(f"| {name} | {first} | {warm:.2f} | {warm / numba:.1f} |", flush=True)
 
 

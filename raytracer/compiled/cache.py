@@ -11,7 +11,7 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,9 @@ from raytracer.caches import writable_cache
 
 _ROOT = Path(__file__).resolve().parents[2]
 _IMPORT = re.compile(rb"^from ((?:tapestry|raytracer)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+# Asked about a kernel that is not in the cache. True means that it may be there by now.
+other_compilers: list[Callable[[Any], bool]] = []
 
 
 @functools.cache
@@ -138,4 +141,7 @@ class _Cache(caching.FunctionCache):
         # each start. Finished code needs only the runtime's symbols.
         rtsys.initialize(target_context)
         with self._guard_against_spurious_io_errors():
-            return self._load_overload(sig, target_context)
+            found = self._load_overload(sig, target_context)
+            if found is None and any(ask(self._py_func) for ask in tuple(other_compilers)):
+                found = self._load_overload(sig, target_context)
+            return found

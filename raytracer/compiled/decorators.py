@@ -12,6 +12,7 @@ from numba import njit, types
 from numba.core.registry import CPUDispatcher
 
 from raytracer.compiled.cache import enable_cache
+from raytracer.compiled.pipeline import Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,7 +21,7 @@ _COMMON: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = njit(nogil=True, **_COMMON)(function)
+    dispatcher = njit(nogil=True, pipeline_class=Pipeline, **_COMMON)(function)
     enable_cache(dispatcher)
     return cast(Function, dispatcher)
 
@@ -47,4 +48,4 @@ class _Subroutine(CPUDispatcher):
 
 def _internal(function: Function, forceinline: bool) -> Function:
     options = {"nopython": True, "no_cpython_wrapper": True, "forceinline": forceinline, **_COMMON}
-    return cast(Function, _Subroutine(function, targetoptions=options))
+    return cast(Function, _Subroutine(function, targetoptions=options, pipeline_class=Pipeline))

@@ -38,9 +38,9 @@ class _LoggedBar(tqdm):
 
 
 @contextmanager
-def compilation_notices() -> Iterator[None]:
-    """Explain the wait whenever kernels are compiled, and not loaded from the cache."""
-    from raytracer.compiled.watching import watch_compilation
+def compilation_notices(moves: bool = True) -> Iterator[None]:
+    """Explain and shorten the wait whenever kernels are compiled, and not loaded from the cache."""
+    from tapestry.interactive.first_start import compiling
 
     last: float | None = None
 
@@ -52,5 +52,5 @@ def compilation_notices() -> Iterator[None]:
         say(f"compiling {kernel}{reason}")
         last = time.monotonic()
 
-    with watch_compilation(report):
+    with compiling(report, ["samples", "moving" if moves else "composing"], []):
         yield

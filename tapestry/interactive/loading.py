@@ -31,6 +31,7 @@ class Loader:
         files = [source, *map(source.with_suffix, _COMPANIONS)] if source else []
         self._stamps = {file: _stamp(file) for file in files}  # as they were when last loaded
         self._stopped = threading.Event()
+        self.has_picture = False  # from then on, kernels for later take no time from the first
         self.thread = start_behind_window("loader", self._run)
 
     def stop(self) -> None:
@@ -44,13 +45,20 @@ class Loader:
 
     def _watch(self) -> None:
         # numba takes a second to import, which the window's own thread must not spend.
-        from raytracer.compiled.watching import watch_compilation
+        from raytracer.compiled.signatures import compile_line
+        from tapestry.interactive.first_start import Stage, compiling, kernels_of
 
         self._listener.on_starting()
-        with watch_compilation(self._listener.on_compiling):
+        later: list[Stage] = ["composing", "moving"]
+        with compiling(self._listener.on_compiling, ["samples", "raster"], later) as crew:
             self._load()
-            seen = self._stamps
-            while not self._stopped.wait(_POLL if self._stamps else None):
+            seen, unloaded = self._stamps, kernels_of(*later)
+            while not self._stopped.wait(_POLL if self._stamps or unloaded else None):
+                # So that no first step waits for the compiler.
+                while (
+                    unloaded and self.has_picture and not (crew.is_busy or self._stopped.is_set())
+                ):
+                    compile_line(unloaded.pop())
                 before, seen = seen, {file: _stamp(file) for file in self._stamps}
                 if seen == before != self._stamps:
                     self._stamps = dict(seen)

@@ -12,16 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from raytracer.scratch import Scratch
-from tapestry.camera.pinhole import Camera, shrunk
+from tapestry.camera.pinhole import Camera
 from tapestry.formats.saved.walkthroughs import Autosave, name_beside
 from tapestry.geometry.arrays import Bytes, Floats32
-from tapestry.interactive.overlay_raster import mark_pixels
 from tapestry.interactive.overlays import Inspector, Overlay
 from tapestry.interactive.packing import Packed, pack
 from tapestry.interactive.sampler_thread import BatchSizer, Job, SamplerThread
 from tapestry.interactive.setup import Setup
 from tapestry.interactive.threads import start_behind_window
-from tapestry.interactive.toning import toned
 from tapestry.loop.choose.planner import Batch
 from tapestry.loop.draw.compose import Composer
 from tapestry.loop.draw.mesh_copy import MeshCopy
@@ -32,7 +30,6 @@ from tapestry.loop.walkthrough import stepper_of
 from tapestry.mesh.core.state import SAMPLE
 from tapestry.mesh.engine import MoveStats
 from tapestry.mesh.tapestry import Delaunay
-from tapestry.mesh.warm_up import warm_up
 from tapestry.samplers.pool import BATCHES_A_WORKER, Pool
 from tapestry.samplers.protocol import Samples
 from tapestry.samplers.tasks import offers
@@ -157,7 +154,6 @@ class MeshThread:
         try:
             setup = self.setup
             self._begin(setup)
-            self._load_kernels()
             self._autosave = Autosave(setup.save_to, self.walk) if setup.save_to else None
             while not self._stopped:
                 self._wake.clear()
@@ -189,14 +185,6 @@ class MeshThread:
         if self._autosave and (not self._moving or self._autosave.overdue > _LONGEST_DELAY):
             self._autosave.save_if_due()
 
-    def _load_kernels(self) -> None:
-        """Run what moving and drawing will, so that neither waits for the compiler."""
-        warm_up()
-        mesh, camera = MeshCopy.of(self._stepper.engine.state), self._met.camera
-        mesh.triangles_along(camera.directions([0.0], [0.0]))
-        mark_pixels(mesh, shrunk(camera, 1), None, True)
-        toned(np.zeros((1, 1, 3), np.float32), 1.0)
-
     @property
     def _has_enough(self) -> bool:
         spent = self._stepper.rays - self._rays_at_change
@@ -225,7 +213,7 @@ class MeshThread:
             self._changed_at, self._moving, self._rays_at_change = now, True, stepper.rays
         elif self._moving and now - self._changed_at >= STILL_AFTER:
             stepper.follow(request.camera)  # so that it stops aiming ahead of the motion
-            self._moving = False
+            self._moving, self._news = False, True
             if self.setup.sampler is None and not stepper.stored and self._has_strayed:
                 self._begin(self.setup)  # only the saved mesh says what hides what
         if now >= self._next_recall or not self._moving:
@@ -308,10 +296,9 @@ class MeshThread:
         if not (self._asked and self._news):
             return
         stepper, request, now = self._stepper, self._met, time.monotonic()
-        mesh, idle = (
-            MeshCopy.of(stepper.engine.state),
-            self._has_enough and not any(self._under_way),
-        )
+        mesh = MeshCopy.of(stepper.engine.state)
+        # Coming to rest brings more samples back from the reserve.
+        idle = self._has_enough and not (any(self._under_way) or self._moving)
         if idle or stepper.rays < 1000 or now - self._metered_at > _METER_EVERY:
             self._metered_at = now
             self._meter, self._in_view = _meter(mesh, request.camera)

@@ -254,6 +254,8 @@ class App:
         self.window.flip()
         if self.session:
             self.session.note_shown(time.monotonic() - started)
+            frame = self.session.viewer.frame
+            self._loader.has_picture |= bool(frame and frame.rays)
         return True
 
     def _message(self, has_picture: bool) -> str:

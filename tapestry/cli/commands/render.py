@@ -48,7 +48,7 @@ def run(options: argparse.Namespace) -> int:
     started = time.perf_counter()
     check_image_path(options.output)
     _check_look(options)
-    with compilation_notices(), closing(open_setup(options)) as setup:
+    with compilation_notices(moves=False), closing(open_setup(options)) as setup:
         if options.reference:
             image, rays = trace_every_pixel(setup)
         else:
