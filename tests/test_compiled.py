@@ -42,7 +42,7 @@ def add_up(table, count):
 
 @kernel
 def lengths(table, indices, out):
-    x, y, z = gather(table, indices, 1)
+    x, y, z = gather(table, indices, 1, 1)
     length = min(math.sqrt(x * x + y * y + z * z), 2.0)
     for index in range(WIDTH):
         out[index] = lane(length, index)

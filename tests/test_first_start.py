@@ -21,8 +21,8 @@ from tapestry.interactive.first_start import kernels_of
 from tapestry.interactive.overlay_raster import mark_pixels
 from tapestry.interactive.toning import toned
 from tapestry.loop.draw.mesh_copy import MeshCopy
-from tapestry.mesh.ordering import reorder
 from tapestry.mesh.tapestry import engine_of
+from tapestry.mesh.tidying import Tidying
 
 
 def rehearse():
@@ -47,7 +47,7 @@ def rehearse():
     points = np.random.default_rng(0).normal(size=(600, 3))
     full = tapestry.Tapestry((0, 0, 0), max_samples=500)
     full.insert(points, points)
-    reorder(engine_of(full).state)
+    Tidying().advance(engine_of(full).state, 600, [])
     for x in (1e-5, 2e-5, 100):  # a sweep, a move by bounds, and a jump
         full.move_to((x, 0, 0))
     copy.triangles_along(view(0).directions([0.0], [0.0]))

@@ -10,13 +10,13 @@ from tapestry.geometry.halfedges import (
     is_vacant,
     link,
     preceding,
-    prefetch_upcoming,
     set_apex,
     triangle_of,
     twin,
     vertices_of,
 )
 from tapestry.geometry.predicates import in_circle, site
+from tapestry.geometry.preload import preload_upcoming
 from tapestry.geometry.worklist import enlist, pop
 
 
@@ -53,9 +53,9 @@ def flip_to_delaunay(surface: Triangulation) -> int:
     An edge that fails the in-circle test always has a convex quad, so every flip is legal.
     """
     unchecked = surface.unchecked
-    flips = 0
+    flips, loaded = 0, unchecked.size
     while unchecked.size:
-        prefetch_upcoming(surface, unchecked)
+        loaded = preload_upcoming(surface, unchecked, loaded, 2)
         bits = unchecked.flags[unchecked.items[unchecked.size - 1]]
         triangle = pop(unchecked)
         if is_vacant(surface, triangle):

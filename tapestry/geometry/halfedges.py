@@ -16,7 +16,6 @@ import numpy as np
 from raytracer.compiled import Struct, array, inline, nested, scalar
 from raytracer.vectors import Vector
 from tapestry.geometry.arrays import Floats, Indices, signed, unsigned
-from tapestry.geometry.simd import prefetch
 from tapestry.geometry.worklist import WorkList, resized
 
 APEX, TWIN = 0, 1
@@ -125,17 +124,3 @@ def vacate(surface: Triangulation, triangle: int) -> None:
 @inline
 def is_vacant(surface: Triangulation, triangle: int) -> bool:
     return apex(surface, 3 * triangle) == apex(surface, 3 * triangle + 1)
-
-
-@inline
-def prefetch_upcoming(surface: Triangulation, work: WorkList) -> None:
-    """Start loading the triangles that `work` will pop soon, one level of indirection apart."""
-    if work.size < 8:
-        return
-    prefetch(surface.edges, 3 * signed(work.items[work.size - 8]) + 1)
-    later, sooner = 3 * signed(work.items[work.size - 5]), 3 * signed(work.items[work.size - 3])
-    for side in range(3):
-        prefetch(surface.points, apex(surface, later + side))
-        prefetch(surface.edges, twin(surface, later + side))
-        if twin(surface, sooner + side) != BORDER:
-            prefetch(surface.points, apex(surface, twin(surface, sooner + side)))

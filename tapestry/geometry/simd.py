@@ -180,11 +180,11 @@ def lanes_of(typing: Any, numbers: Any) -> Any:
 
 
 @intrinsic
-def gather(typing: Any, table: Any, indices: Any, start: Any) -> Any:
-    """`gather(table, indices, start)` is the first three columns of `table`, as lanes.
+def gather(typing: Any, table: Any, indices: Any, start: Any, step: Any) -> Any:
+    """`gather(table, indices, start, step)` is the first three columns of `table`, as lanes.
 
-    Lane i holds row `indices[start + i]`. A float32 table must have four columns, so that each
-    row is one 16-byte load.
+    Lane i holds row `indices[start + i * step]`, or the first column of that if it has several.
+    A float32 table must have four columns, so that each row is one 16-byte load.
     """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -196,14 +196,17 @@ def gather(typing: Any, table: Any, indices: Any, start: Any) -> Any:
             return cgutils.get_item_pointer(context, builder, kind, view, index, False, checked)
 
         rows = []
-        for offset in map(cgutils.intp_t, range(WIDTH)):
-            index = builder.load(address(indices, chosen, builder.add(arguments[2], offset)))
+        for number in map(cgutils.intp_t, range(WIDTH)):
+            place = [builder.add(arguments[2], builder.mul(number, arguments[3]))]
+            index = builder.load(
+                address(indices, chosen, *place + [cgutils.intp_t(0)] * (indices.ndim - 1))
+            )
             index = context.cast(builder, index, indices.dtype, types.intp)
             rows.append(address(table, source, index, cgutils.intp_t(0)))
         load = _transpose_quads if table.dtype == types.float32 else _load_columns
         return context.make_tuple(builder, signature.return_type, load(builder, rows))
 
-    return types.UniTuple(_Lanes(table.dtype), 3)(table, indices, types.int64), emit
+    return types.UniTuple(_Lanes(table.dtype), 3)(table, indices, types.int64, types.int64), emit
 
 
 def _load_columns(builder: Any, rows: list[Any]) -> list[Any]:
@@ -224,6 +227,23 @@ def _transpose_quads(builder: Any, rows: list[Any]) -> list[Any]:
     zw = _shuffle(builder, a, b, high), _shuffle(builder, c, d, high)
     x, y = _shuffle(builder, *xy, first), _shuffle(builder, *xy, second)
     return [x, y, _shuffle(builder, *zw, first)]
+
+
+@intrinsic(prefer_literal=True)
+def on_stack(typing: Any, length: Any) -> Any:
+    """`on_stack(n)` is an array of n uint32 that lasts until the function returns."""
+    kind = types.Array(types.uint32, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        view, size = context.make_array(kind)(context, builder), cgutils.intp_t
+        data = cgutils.alloca_once(builder, _INT, size=length.literal_value)
+        shape, strides = [size(length.literal_value)], [size(4)]
+        context.populate_array(
+            view, data=data, shape=shape, strides=strides, itemsize=4, meminfo=None
+        )
+        return view._getvalue()
+
+    return kind(length), emit
 
 
 @intrinsic

@@ -15,7 +15,7 @@ class WorkList(Struct):
 
     def reserve(self, indices: int) -> None:
         """Make room for every index below `indices`, keeping what is listed."""
-        self.items, self.flags = resized(self.items, indices), resized(self.flags, indices)
+        self.items, self.flags = resized(self.items, indices + 1), resized(self.flags, indices)
 
     def extend(self, indices: np.ndarray) -> None:
         """List distinct indices."""
@@ -23,6 +23,12 @@ class WorkList(Struct):
         self.items[self.size : self.size + len(fresh)] = fresh
         self.flags[fresh] = LISTED
         self.size += len(fresh)
+
+    def keep_below(self, stop: int) -> None:
+        listed = self.items[: self.size]
+        self.flags[listed[listed >= stop]] = 0
+        kept = listed[listed < stop]
+        self.items[: len(kept)], self.size = kept, len(kept)
 
     def clear(self) -> None:
         self.flags[self.items[: self.size]] = 0
@@ -39,9 +45,8 @@ def resized(values: np.ndarray, rows: int) -> np.ndarray:
 @inline
 def enlist(work: WorkList, index: int, bits: int) -> None:
     flags = work.flags[index]
-    if flags == 0:
-        work.items[work.size] = index
-        work.size += 1
+    work.items[work.size] = index  # a branch would have to wait for the flags
+    work.size += flags == 0
     work.flags[index] = flags | bits | LISTED
 
 

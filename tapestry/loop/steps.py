@@ -181,7 +181,6 @@ class Stepper:
             directions=np.concatenate([kept, kept[:twins]]),
             revisited=np.full(kept.shape, np.nan),
             near=np.full(len(kept), -1),
-            ordering=-1,
             generation=self.generation,
             twins=twins,
             visits=visits,
@@ -228,7 +227,7 @@ class Stepper:
         rays = np.flatnonzero(usable & ~self._revisit(batch, found, distance, usable))
         self._unfiltered += len(usable) - len(rays)
         points = batch.eye + batch.directions[rays] * distance[rays, None]
-        near = batch.near[rays] if batch.ordering == self.engine.orderings else None
+        near = batch.near[rays]
         self._stowing.keep_rays(
             found, rays[self._insert(found, rays, points, near) == NO_VERTEX], distance
         )

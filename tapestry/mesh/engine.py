@@ -22,13 +22,15 @@ from tapestry.mesh.move.settle import settle
 from tapestry.mesh.move.spheroids import Course
 from tapestry.mesh.move.sweep import sweep_from
 from tapestry.mesh.move.sweep_policy import Sweep, SweepPolicy, forget_bounds
-from tapestry.mesh.move.tuning import CACHE_SIZED
-from tapestry.mesh.ordering import MOST_VERTICES, curve_order, reorder
+from tapestry.mesh.ordering import MOST_VERTICES, curve_order
 from tapestry.mesh.rebuild import rebuild
 from tapestry.mesh.restoring import CheckedSnapshot, restore
+from tapestry.mesh.tidying import Tidying
 
 _ROOM_FOR_BASES = 512
 _WORTH_ORDERING = 10_000  # vertices; a smaller mesh fits in the cache in any order
+_UNTIDY = 0.4  # the share of vertices that are scattered, or of slots that are free
+_PIECES, _LEAST_PIECE = 128, 2048  # vertices; a piece takes about as long as a lazy move
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ class Engine:
         self._attached: list[tuple[Struct, str]] = []
         self.orderings = 0  # times that the slots were laid out anew
         self._scattered = 0  # vertices that were put in whichever slots were free
+        self._tidying: Tidying | None = None
         self._make_room(0)
         rebuild(self.state)
 
@@ -81,12 +84,12 @@ class Engine:
         """Return each point's slot, or NO_VERTEX. `near` may name a triangle near each, or −1."""
         state = self.state
         self._make_room(len(points) + len(points) // GAP_EVERY)
-        sorted_anew = self._tidy()
+        self._tidy(len(points))
         held = self._samples()
         state.clock += 1
         order, slots = curve_order(points, state.surface.eye), np.empty(len(points), np.int64)
         if len(points) < state.live:
-            near = np.full(len(points), -1) if near is None or sorted_anew else near[order]
+            near = np.full(len(points), -1) if near is None else near[order]
             self._scattered += fill_among_neighbours(state, points, colors, order, near, slots)
         else:
             self._scattered, near = self._scattered + state.free_count, None
@@ -121,7 +124,7 @@ class Engine:
         self.state.slots = self._scattered = 0
         self.state.reshaped.clear()
         rebuild(self.state)
-        self.orderings += 1
+        self._tidying = None
         self._report_losses(held)
 
     def move_to(self, eye: Vector) -> MoveStats:
@@ -131,7 +134,7 @@ class Engine:
         if step == 0:
             return MoveStats(triangles, 0, 0, 0, False)
         self._make_room(0)
-        self._tidy()
+        self._tidy(0)
         held = self._samples()
         state.moves = state.moves % 0xFFFFFFFF + 1
         state.examined = state.removed = state.flipped = 0
@@ -178,7 +181,10 @@ class Engine:
         """Become the mesh that was saved. The next change evicts what is beyond the capacity."""
         self._make_room(len(checked.kind))
         restore(self.state, checked)
-        self._scattered = len(checked.kind)  # the gaps among the slots are gone
+        self._scattered, self._tidying = (
+            len(checked.kind),
+            None,
+        )  # the gaps among the slots are gone
 
     def _samples(self) -> Bools:
         return self.state.kind[: self.state.slots if self.on_loss else 0] == SAMPLE
@@ -216,8 +222,8 @@ class Engine:
                 rebuild(state)  # they pile up behind a walker, and only samples are evicted
                 continue
             # In portions, so that a sample is judged after most of its neighbours' fates are known.
-            chosen = np.empty(min(state.live - self.capacity, state.live // 8), np.int64)
-            self._remove(chosen[: choose_evictions(state, self.gaze, self.cos_view, chosen)])
+            count = min(state.live - self.capacity, state.live // 8)
+            self._remove(choose_evictions(state, self.gaze, self.cos_view, count))
 
     def _make_room(self, extra: int) -> None:
         state = self.state
@@ -228,22 +234,19 @@ class Engine:
             raise ValueError(
                 f"a tapestry holds at most {MOST_VERTICES - _ROOM_FOR_BASES:,} vertices"
             )
-        rows = min(needed + needed // 2, MOST_VERTICES)
-        state.reserve(rows)
+        state.reserve(min(needed + needed // 2, MOST_VERTICES))
         for owner, field in self._attached:
-            setattr(owner, field, resized(getattr(owner, field), rows))
+            setattr(owner, field, resized(getattr(owner, field), len(state.kind)))
 
-    def _tidy(self) -> bool:
-        """Sort and pack the slots once their disorder costs more than that does. Say if so."""
+    def _tidy(self, added: int) -> None:
+        """Sort and pack a piece of the slots, once their disorder costs more than that does."""
         state = self.state
-        tolerated = state.live // (2 if state.live < CACHE_SIZED else 20)
-        untidy = self._scattered > tolerated or state.free_count > state.live // 2
-        if state.slots < _WORTH_ORDERING or not untidy:
-            return False
-        self._make_room(state.live // GAP_EVERY)
-        old_slots = reorder(state)
-        for owner, field in self._attached:
-            values = getattr(owner, field)
-            values[: len(old_slots)] = values.take(old_slots, axis=0)
-        self._scattered, self.orderings = 0, self.orderings + 1
-        return True
+        if self._tidying is None:
+            untidy = max(self._scattered, state.free_count) > _UNTIDY * state.live
+            if state.slots < _WORTH_ORDERING or not untidy:
+                return
+            self._make_room(added + state.live // GAP_EVERY)
+            self._tidying, self._scattered = Tidying(), 0
+        size = max(state.live // _PIECES, _LEAST_PIECE, 4 * added)
+        if self._tidying.advance(state, size, (getattr(*name) for name in self._attached)):
+            self._tidying, self.orderings = None, self.orderings + 1

@@ -5,10 +5,6 @@ import numpy as np
 from raytracer.compiled import kernel
 from raytracer.vectors import row, subtract
 from tapestry.geometry.arrays import Floats, Indices, Ints, signed
-from tapestry.geometry.halfedges import APEX, TWIN, is_vacant, triangle_of, twin, vertices_of
-from tapestry.mesh.core.bins import UNFILED
-from tapestry.mesh.core.state import BASE, FREE, GAP_EVERY, MeshState
-from tapestry.mesh.move.sweep_policy import forget_bounds
 
 _CURVE_BITS = 18  # per axis: cells of about 1e-5 radians
 _RADIX_BITS = 9
@@ -23,6 +19,13 @@ def curve_order(points: Floats, eye: Floats) -> Ints:
     _sort_keys(keys, np.empty_like(keys), np.empty(1 << _RADIX_BITS, np.int64))
     keys &= MOST_VERTICES - 1
     return keys
+
+
+def curve_ranks(points: Floats, eye: Floats) -> Indices:
+    """Return how far along that curve each point is."""
+    keys = np.empty(len(points), np.int64)
+    _fill_keys(points, eye, keys)
+    return (keys >> _INDEX_BITS + 2 * _CURVE_BITS - 32).astype(np.uint32)
 
 
 @kernel
@@ -77,71 +80,3 @@ def _fill_keys(points: Floats, eye: Floats, keys: Ints) -> None:
             step = _HILBERT_STEPS[(step & 3) << 6 | (column >> shift & 7) << 3 | line >> shift & 7]
             along = along << 6 | step >> 2
         keys[index] = along << _INDEX_BITS | index
-
-
-def reorder(state: MeshState) -> Ints:
-    """Lay a settled mesh out along the curve. Return what each slot was before; 0 for a gap."""
-    surface, triangles = state.surface, 2 * state.slots
-    surface.unchecked.clear()  # a lazy mesh may have some waiting, under their old numbers
-    old_vertex = np.flatnonzero(state.kind[: state.slots] != FREE)
-    old_vertex = old_vertex[curve_order(surface.points.take(old_vertex, axis=0), surface.eye)]
-    places = np.arange(len(old_vertex))
-    places += places // GAP_EVERY
-    count = int(places[-1]) + 1
-    gaps = np.arange(GAP_EVERY, count, GAP_EVERY + 1)
-    new_vertex, old_slots = np.zeros(state.slots, np.uint32), np.zeros(count, np.int64)
-    new_vertex[old_vertex], old_slots[places] = places, old_vertex
-    new_triangle, starts = np.full(triangles, -1), np.zeros(count + 1, np.int64)
-    starts[gaps + 1] = 2  # each gap's spare triangles lie among their neighbours too
-    edges = np.zeros((6 * count, 2), np.uint32)
-    _renumber(state, new_vertex, starts, new_triangle, edges)
-
-    surface.edges[: len(edges)] = edges
-    for values in (surface.points, state.colors, state.kind, state.born):
-        values[:count] = values.take(old_slots, axis=0)
-    state.kind[count : state.slots] = FREE
-    state.set_free(gaps)
-    state.spare[gaps] = starts[gaps, None] + (0, 1)
-    state.bases.clear()
-    state.bases.extend(np.flatnonzero(state.kind[:count] >= BASE))
-
-    if state.bounded < triangles:
-        forget_bounds(state)
-    live = np.flatnonzero(new_triangle >= 0)
-    for work in (state.unbounded, state.reshaped):
-        pending = new_triangle[work.items[: work.size]]
-        work.clear()
-        work.extend(pending[pending >= 0])
-    for bins in (state.balls, state.spheroids) if state.bounded else ():
-        expiry = bins.expiry[live]
-        bins.expiry[:triangles] = UNFILED
-        bins.expiry[new_triangle[live]], bins.overflowed = expiry, True
-    state.slots, state.hint = count, 0
-    return old_slots
-
-
-@kernel
-def _renumber(
-    state: MeshState, new_vertex: Indices, starts: Ints, new_triangle: Ints, edges: Indices
-) -> None:
-    """Sort the triangles by their first vertex on the curve, with a counting sort."""
-    surface = state.surface
-    for triangle in range(len(new_triangle)):
-        if not is_vacant(surface, triangle):
-            a, b, c = vertices_of(surface, triangle)
-            new_triangle[triangle] = min(new_vertex[a], new_vertex[b], new_vertex[c])
-            starts[new_triangle[triangle] + 1] += 1
-    for vertex in range(1, len(starts)):
-        starts[vertex] += starts[vertex - 1]
-    for triangle in range(len(new_triangle)):
-        first = new_triangle[triangle]
-        if first >= 0:
-            new_triangle[triangle] = starts[first]
-            starts[first] += 1
-    for edge in range(3 * len(new_triangle)):
-        triangle, other = triangle_of(edge), twin(surface, edge)
-        if new_triangle[triangle] >= 0:
-            moved = edge + 3 * (new_triangle[triangle] - triangle)
-            edges[moved, APEX] = renamed = new_vertex[surface.edges[edge, APEX]]
-            edges[moved, TWIN] = other + 3 * (new_triangle[triangle_of(other)] - triangle_of(other))
-            surface.corner[renamed] = moved

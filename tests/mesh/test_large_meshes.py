@@ -144,5 +144,6 @@ def test_packing_the_slots_forgets_flips_that_a_lazy_mesh_had_waiting():
     waiting.extend(np.arange(2 * engine.state.slots))
     waiting.flags[: waiting.size] |= 7
     add(mesh, points[:1])
+    walk(mesh, 0.001, 8)
     assert engine.orderings == 1
     assert_valid(mesh)

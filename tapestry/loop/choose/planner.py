@@ -45,7 +45,6 @@ class Batch:
     directions: Floats
     revisited: Floats  # (n, 3) the point of the vertex that a ray traces again, or NaN
     near: Ints  # per ray, a triangle in which to start looking for its place, or −1
-    ordering: int  # `near` holds while the mesh's slots are in this order
     generation: int = 0  # of the scene: it goes up with each invalidation
     twins: int = 0  # so many of the last rays repeat the first ones, to measure noise
     visits: int = 1  # traces of each ray; 0 for one in direct light alone
@@ -98,7 +97,6 @@ class Planner:
             directions[:count],
             revisited,
             near[:count],
-            self._engine.orderings,
         )
 
     def rest(self, directions: Floats, vertices: Ints) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from raytracer.compiled import Struct, array, inline, nested, scalar
 from raytracer.vectors import squared_distance
-from tapestry.geometry.arrays import Bytes, Floats, Floats32, Indices, Ints, signed
+from tapestry.geometry.arrays import Bytes, Floats, Floats32, Indices, Ints, signed, unsigned
 from tapestry.geometry.ears import Ring
 from tapestry.geometry.halfedges import Triangulation, eye_of, vacate
 from tapestry.geometry.predicates import point_of
@@ -120,8 +120,19 @@ class MeshState(Struct):
         self.kind[slots], self.free_count = FREE, len(slots)
         self.free[: len(slots)], self.free_at[slots] = slots, np.arange(len(slots))
 
+    def add_free(self, count: int) -> Ints:
+        """Open up to so many more slots, as far as there is room, and return them."""
+        added = np.arange(self.slots, min(self.slots + count, len(self.kind)))
+        places = self.free_count + np.arange(len(added))
+        self.surface.edges[6 * self.slots : 6 * (self.slots + len(added))] = 0
+        self.spare[added] = 2 * added[:, None] + (0, 1)
+        self.kind[added], self.free[places], self.free_at[added] = FREE, added, places
+        self.slots, self.free_count = self.slots + len(added), self.free_count + len(added)
+        return added
+
     def reserve(self, vertices: int) -> None:
         """Grow to hold `vertices`. Every list is as long as it can get, so none overflows."""
+        vertices += -vertices % BATCH  # the sweep reads whole batches
         for name in ("kind", "colors", "born", "spare", "free", "free_at"):
             setattr(self, name, resized(getattr(self, name), vertices))
         self.examined_in = resized(self.examined_in, 2 * vertices)
@@ -159,7 +170,10 @@ def take_slot(state: MeshState) -> int:
 @inline
 def take_slot_near(state: MeshState, neighbour: int) -> int:
     """Return a free slot close to a vertex's in memory, or NO_VERTEX if there is none."""
-    for reach in range(1, _NEAR_SLOTS):
+    least = np.uint8(SAMPLE)
+    for vertex in range(max(neighbour - _NEAR_SLOTS, 0), min(neighbour + _NEAR_SLOTS, state.slots)):
+        least = min(least, state.kind[unsigned(vertex)])  # with no branch, many at a time
+    for reach in range(1, _NEAR_SLOTS if least == FREE else 0):
         for vertex in (min(neighbour + reach, state.slots - 1), max(neighbour - reach, 0)):
             if state.kind[vertex] == FREE:
                 state.free_count -= 1

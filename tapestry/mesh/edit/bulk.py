@@ -13,6 +13,7 @@ from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.flipper import flip_to_delaunay
 from tapestry.geometry.halfedges import is_vacant, vertices_of
 from tapestry.geometry.predicates import site
+from tapestry.geometry.preload import GROUP, preload_around
 from tapestry.geometry.simd import prefetch
 from tapestry.mesh.core.locate import locate
 from tapestry.mesh.core.state import (
@@ -124,8 +125,9 @@ def _link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool, near
 
 @inline
 def _start_near(state: MeshState, near: Ints, index: int) -> None:
-    prefetch(state.surface.edges, 3 * near[min(index + 2, len(near) - 1)] + 1)
-    if near[index] >= 0 and not is_vacant(state.surface, near[index]):
+    if index % GROUP == 0:
+        preload_around(state.surface, near[index : index + GROUP], 2)
+    if 0 <= near[index] < 2 * state.slots and not is_vacant(state.surface, near[index]):
         state.hint = near[index]
 
 

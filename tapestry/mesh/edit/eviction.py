@@ -2,11 +2,15 @@
 
 import math
 
+import numpy as np
+
 from raytracer.compiled import inline, kernel
 from raytracer.vectors import Vector, dot, row, squared_distance
-from tapestry.geometry.arrays import Ints, signed
+from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.halfedges import origin, swing
 from tapestry.geometry.predicates import site
+from tapestry.geometry.preload import GROUP, STARS, preload_stars
+from tapestry.geometry.simd import on_stack, prefetch
 from tapestry.geometry.worklist import enlist, pop
 from tapestry.mesh.core.state import SAMPLE, MeshState, random_below, squared_depth
 from tapestry.mesh.edit.tuning import HALF_LIFE, OUT_OF_VIEW, RIVALS
@@ -35,21 +39,34 @@ def _usefulness(state: MeshState, vertex: int, gaze: Vector, cos_view: float) ->
     return area * (0.05 + contrast / degree) * seen / (1 + age / HALF_LIFE)
 
 
+def choose_evictions(state: MeshState, gaze: Vector, cos_view: float, most: int) -> Ints:
+    """Return at most so many distinct samples. The view is a cone about `gaze`."""
+    rivals, worth = np.empty(RIVALS * most + 4, np.int64), np.empty(RIVALS * most + 4)
+    count = _judge_rivals(state, gaze, cos_view, rivals, worth)
+    chosen = np.argpartition(worth[:count], most)[:most] if count > most else slice(count // 2 + 1)
+    return np.sort(rivals[:count][chosen])
+
+
 @kernel
-def choose_evictions(state: MeshState, gaze: Vector, cos_view: float, chosen: Ints) -> int:
-    """Put distinct samples in `chosen` and count them. The view is a cone about `gaze`."""
-    taken = state.doubtful
-    for _ in range(len(chosen)):
-        worst, least = -1, math.inf
-        for _ in range(RIVALS):
-            vertex = random_below(state, state.slots)
-            if state.kind[vertex] == SAMPLE and not taken.flags[vertex]:
-                usefulness = _usefulness(state, vertex, gaze, cos_view)
-                if not usefulness >= least:
-                    worst, least = vertex, usefulness
-        if worst >= 0:
-            enlist(taken, worst, 0)
-    count = taken.size
+def _judge_rivals(
+    state: MeshState, gaze: Vector, cos_view: float, rivals: Ints, worth: Floats
+) -> int:
+    """Draw distinct samples at random, note how useful they are, and count them."""
+    drawn, neighbours = state.doubtful, on_stack(STARS)
+    for _ in range(len(rivals) * state.slots // (state.slots - state.free_count)):
+        vertex = random_below(state, state.slots)
+        if drawn.size < len(rivals) and state.kind[vertex] == SAMPLE:
+            enlist(drawn, vertex, 0)
+    count = drawn.size
     for index in range(count):
-        chosen[index] = pop(taken)
+        rivals[index] = pop(drawn)
+    for start in range(0, count, GROUP):
+        group = rivals[start : min(start + GROUP, count)]
+        for vertex in group:
+            prefetch(state.born, vertex)
+            prefetch(state.colors, vertex)
+        for neighbour in neighbours[: preload_stars(state.surface, group, neighbours)]:
+            prefetch(state.colors, neighbour)
+        for index in range(len(group)):
+            worth[start + index] = _usefulness(state, group[index], gaze, cos_view)
     return count

@@ -4,6 +4,8 @@ from raytracer.compiled import kernel, subroutine
 from tapestry.geometry.arrays import Ints, signed
 from tapestry.geometry.ears import cut_ears
 from tapestry.geometry.halfedges import origin, swing, triangle_of, twin, vacate
+from tapestry.geometry.preload import GROUP, STARS, preload_stars
+from tapestry.geometry.simd import on_stack
 from tapestry.mesh.core.state import MeshState, note_new_corners, release_slot
 
 _FEWEST_VERTICES = 20  # below this a hole may be most of the sphere, and a rebuild costs nothing
@@ -38,10 +40,12 @@ def remove_vertex(state: MeshState, vertex: int) -> bool:
 @kernel
 def remove_vertices(state: MeshState, vertices: Ints) -> bool:
     """Remove distinct live vertices. Return False if the mesh must be rebuilt without them."""
-    whole = True
-    for vertex in vertices:
+    whole, neighbours = True, on_stack(STARS)
+    for index in range(len(vertices)):
+        if index % GROUP == 0:
+            preload_stars(state.surface, vertices[index : index + GROUP], neighbours)
         if whole:
-            whole = remove_vertex(state, vertex)
+            whole = remove_vertex(state, vertices[index])
         else:
-            release_slot(state, vertex)
+            release_slot(state, vertices[index])
     return whole

@@ -146,14 +146,14 @@ def measure_bounds(state: MeshState, triangles: Indices, eye: Vector, bounds: Fl
         count = min(BATCH, len(triangles) - start)
         _load_batch(state, triangles[start : start + count])
         for first in range(0, count, WIDTH):
-            a = _sight(gather(points, batch, first), eye)
-            b = _sight(gather(points, batch, BATCH + first), eye)
-            c = _sight(gather(points, batch, 2 * BATCH + first), eye)
+            a = _sight(gather(points, batch, first, 1), eye)
+            b = _sight(gather(points, batch, BATCH + first, 1), eye)
+            c = _sight(gather(points, batch, 2 * BATCH + first, 1), eye)
             shape = delaunay = _shape_bound(state, a, b, c) * _SAFETY
             if state.exact:
                 bc, ca, ab = _side(b, c), _side(c, a), _side(a, b)
                 for side in range(3):
-                    d = _sight(gather(points, batch, (3 + side) * BATCH + first), eye)
+                    d = _sight(gather(points, batch, (3 + side) * BATCH + first, 1), eye)
                     across = _delaunay_bound(state, b, c, a, d, bc, ca, ab) * _SAFETY
                     delaunay = min(across, delaunay) if side else across
                     a, b, c, bc, ca, ab = b, c, a, ca, ab, bc

@@ -4,8 +4,9 @@ from raytracer.compiled import inline, kernel
 from raytracer.vectors import Vector, squared_distance
 from tapestry.geometry.arrays import signed
 from tapestry.geometry.flipper import flip_to_delaunay
-from tapestry.geometry.halfedges import ALL_EDGES, eye_of, is_vacant, prefetch_upcoming, vertices_of
+from tapestry.geometry.halfedges import ALL_EDGES, eye_of, is_vacant, vertices_of
 from tapestry.geometry.predicates import facing, point_of
+from tapestry.geometry.preload import preload_upcoming
 from tapestry.geometry.simd import prefetch
 from tapestry.geometry.worklist import enlist, pop
 from tapestry.mesh.core.bins import UNFILED, file_triangle
@@ -86,9 +87,9 @@ def clear_backward(state: MeshState, eye: Vector) -> bool:
         return False
 
     # Behind a wall, removals can eat the whole mesh without any single one failing.
-    allowance = 3 * live
+    allowance, loaded = 3 * live, changed.size
     while changed.size:
-        prefetch_upcoming(surface, changed)
+        loaded = preload_upcoming(surface, changed, loaded, 2)
         triangle = pop(changed)
         if is_vacant(surface, triangle):
             continue

@@ -14,6 +14,7 @@ from tapestry.geometry.halfedges import (
     vertices_of,
 )
 from tapestry.geometry.predicates import site
+from tapestry.geometry.preload import preload_upcoming
 from tapestry.geometry.worklist import enlist, pop
 from tapestry.mesh.core.shape import is_long, is_short, is_sliver
 from tapestry.mesh.core.state import (
@@ -37,12 +38,13 @@ def settle(state: MeshState) -> bool:
     All triangles must face the eye. Removals are finite and splits are capped, so this ends.
     """
     surface, angles = state.surface, state.angles
-    splits, refusals = 0, 0
+    splits, refusals, loaded = 0, 0, 2 * state.slots
     while True:
         if surface.unchecked.size:
             state.flipped += flip_to_delaunay(surface)
         if surface.changed.size == 0:
             return True
+        loaded = preload_upcoming(surface, surface.changed, loaded, 0)
         triangle = pop(surface.changed)
         if is_vacant(surface, triangle):
             continue

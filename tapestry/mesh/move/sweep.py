@@ -11,35 +11,39 @@ import numpy as np
 from raytracer.compiled import inline, kernel
 from raytracer.threads import in_pieces
 from raytracer.vectors import Real, Vector, dot, row, subtract, unit
-from tapestry.geometry.arrays import Bytes, Indices
+from tapestry.geometry.arrays import Indices, signed
 from tapestry.geometry.halfedges import ALL_EDGES, apex, is_vacant, twin
 from tapestry.geometry.predicates import circle_through, power
-from tapestry.geometry.simd import ALL_LANES, WIDTH, gather, lowest_lane, prefetch
+from tapestry.geometry.simd import ALL_LANES, WIDTH, gather, lowest_lane, on_stack, prefetch
 from tapestry.geometry.worklist import enlist
 from tapestry.mesh.core.state import BATCH, MeshState
 
 _ROUNDOFF = 2.0**-24
 _SHORTEST_TRUSTED = 2e-5  # the error terms assume edges much longer than a roundoff
-_PIECE = 1 << 15  # triangles
+_PIECE = 1 << 14  # triangles
 _LOOKAHEAD = 2048  # triangles
+_STAGED = 3 * BATCH
 _BAD_SHAPE = 3  # a block's verdict has a mask for each edge, then this one
 
 
 def sweep_from(state: MeshState, eye: Vector, start: int) -> None:
     """List the suspects among triangle slots from `start`, a multiple of WIDTH, seen from `eye`."""
     stop = 2 * state.slots
-    verdicts = np.empty((stop // WIDTH + 1, 4), np.uint8)
-    project(state, eye)
-    in_pieces(
-        lambda i, j: sweep(state, i, j, np.empty_like(state.batch), verdicts), start, stop, _PIECE
-    )
-    list_suspects(state, start, stop, verdicts)
+    verdicts, counts = np.empty((stop // WIDTH + 1, 2), np.uint32), {}
+
+    def sweep_piece(begin: int, end: int) -> None:
+        counts[begin // WIDTH] = sweep(state, begin, end, verdicts[begin // WIDTH :])
+
+    in_pieces(lambda begin, end: project(state, eye, begin, end), 0, state.slots, 4 * _PIECE)
+    in_pieces(sweep_piece, start, stop, _PIECE)
+    for first in sorted(counts):
+        list_suspects(state, verdicts[first : first + counts[first]])
 
 
 @kernel
-def project(state: MeshState, eye: Vector) -> None:
-    """Store the direction of every vertex slot, rounded from float64."""
-    points, projected = state.surface.points[: state.slots], state.projected
+def project(state: MeshState, eye: Vector, start: int, stop: int) -> None:
+    """Store the direction of each vertex slot, rounded from float64."""
+    points, projected = state.surface.points[start:stop], state.projected[start:stop]
     for vertex in range(len(points)):
         x, y, z = unit(subtract(row(points, vertex), eye))
         projected[vertex, 0], projected[vertex, 1], projected[vertex, 2] = x, y, z
@@ -54,35 +58,32 @@ def _outside(circle: tuple[Real, Vector], sides: Real, offset: Vector) -> int:
 
 
 @kernel
-def sweep(state: MeshState, start: int, stop: int, batch: Indices, verdicts: Bytes) -> None:
-    """Judge triangle slots `start` to `stop`, with a row of lane masks for each block of WIDTH.
+def sweep(state: MeshState, start: int, stop: int, verdicts: Indices) -> int:
+    """Judge triangle slots in blocks of WIDTH. List (first slot, masks) for each with a suspect.
 
-    It only reads the mesh, so threads may sweep ranges that begin on whole blocks side by side.
+    Return their number. It only reads the mesh, so threads may sweep side by side.
     """
     surface, projected, angles = state.surface, state.projected, state.angles
     shortest = max(angles.min_chord, _SHORTEST_TRUSTED) + 8 * _ROUNDOFF
     longest = angles.max_chord - 16 * _ROUNDOFF
     thinnest = angles.sin_separation + 24 * _ROUNDOFF
+    beyond, count = on_stack(_STAGED), 0
     for begin in range(start, stop, BATCH):
-        for position in range(BATCH):
-            for side in range(3):
-                edge = 3 * min(begin + position, stop - 1) + side
-                own, beyond = apex(surface, edge), apex(surface, twin(surface, edge))
-                batch[side * BATCH + position], batch[(3 + side) * BATCH + position] = own, beyond
-                # Triangles made since the last sorting may have their neighbours anywhere.
-                prefetch(projected, own)
-                prefetch(projected, beyond)
-                prefetch(surface.edges, twin(surface, min(edge + 3 * BATCH, 3 * stop - 1)))
-        for first in range(0, min(BATCH, stop - begin), WIDTH):
+        size = min(BATCH, (stop - begin + WIDTH - 1) // WIDTH * WIDTH)
+        # Triangles made since the last sorting may have their neighbours anywhere.
+        upcoming = 3 * min(begin + BATCH, len(surface.edges) // 3 - BATCH)
+        for edge in range(3 * size):
+            prefetch(surface.edges, twin(surface, upcoming + edge))
+            beyond[edge] = vertex = apex(surface, twin(surface, 3 * begin + edge))
+            prefetch(projected, vertex)
+        for first in range(begin, begin + size, WIDTH):
             # Neighbours lie on both sides, in an order that the hardware's prefetcher cannot see.
-            ahead = min(begin + first + _LOOKAHEAD, stop - 1)
             for line in range(3):
-                prefetch(surface.edges, 3 * (ahead + _LOOKAHEAD) + 8 * line)
-                prefetch(projected, ahead // 2 + 4 * line)
-            verdict = verdicts[(begin + first) // WIDTH]
-            a = gather(projected, batch, first)
-            p = subtract(gather(projected, batch, BATCH + first), a)
-            q = subtract(gather(projected, batch, 2 * BATCH + first), a)
+                prefetch(surface.edges, 3 * (first + 2 * _LOOKAHEAD) + 8 * line)
+            prefetch(projected, (first + _LOOKAHEAD) // 2)
+            a = gather(projected, surface.edges, 3 * first, 3)
+            p = subtract(gather(projected, surface.edges, 3 * first + 1, 3), a)
+            q = subtract(gather(projected, surface.edges, 3 * first + 2, 3), a)
             pq = subtract(q, p)
             pp, qq, third = dot(p, p), dot(q, q), dot(pq, pq)
             widest = math.sqrt(max(max(pp, qq), third))
@@ -90,34 +91,39 @@ def sweep(state: MeshState, start: int, stop: int, batch: Indices, verdicts: Byt
             sound = (min(min(pp, qq), third) > shortest**2) & (widest < longest)
             sound &= circle[0] > thinnest * widest
             occupied = ALL_LANES ^ (widest < 1e-30)
-            verdict[_BAD_SHAPE] = occupied & ~sound
-            for side in range(3):
-                doubted = 0
-                if state.exact:
-                    offset = subtract(gather(projected, batch, (3 + side) * BATCH + first), a)
-                    doubted = occupied & ~_outside(circle, pp + qq, offset)
-                verdict[side] = doubted
+            masks = (occupied & ~sound) << _BAD_SHAPE * WIDTH
+            if state.exact:
+                for side in range(3):
+                    offset = subtract(gather(projected, beyond, 3 * (first - begin) + side, 3), a)
+                    masks |= (occupied & ~_outside(circle, pp + qq, offset)) << side * WIDTH
+            verdicts[count, 0], verdicts[count, 1] = first, masks
+            count += masks != 0
+    return count
 
 
 @kernel
-def list_suspects(state: MeshState, start: int, stop: int, verdicts: Bytes) -> None:
+def list_suspects(state: MeshState, verdicts: Indices) -> None:
     """List doubted shapes as changed, and doubted edges as unchecked."""
     surface = state.surface
-    for block in range(start // WIDTH, (stop + WIDTH - 1) // WIDTH):
-        verdict = verdicts[block]
-        waiting = np.int64(verdict[0] | verdict[1] | verdict[2] | verdict[_BAD_SHAPE])
+    for index in range(len(verdicts)):
+        upcoming = signed(verdicts[min(index + 16, len(verdicts) - 1), 0])
+        prefetch(surface.unchecked.flags, upcoming)
+        for line in range(4):
+            prefetch(surface.edges, 3 * upcoming + 8 * line)
+        masks = signed(verdicts[index, 1])
+        waiting = (masks | masks >> WIDTH | masks >> 2 * WIDTH | masks >> 3 * WIDTH) & ALL_LANES
         while waiting:
             offset = lowest_lane(waiting)
             waiting &= waiting - 1
-            triangle = block * WIDTH + offset
-            if triangle >= stop or is_vacant(surface, triangle):
+            triangle = signed(verdicts[index, 0]) + offset
+            if triangle >= 2 * state.slots or is_vacant(surface, triangle):
                 continue
             edges = 0
             for side in range(3):
                 # A later triangle is swept too, and answers for the edge between the two.
                 mine = twin(surface, 3 * triangle + side) < 3 * triangle
-                edges |= (verdict[side] >> offset & mine) << side
-            if verdict[_BAD_SHAPE] >> offset & 1:
+                edges |= (masks >> side * WIDTH + offset & mine) << side
+            if masks >> _BAD_SHAPE * WIDTH + offset & 1:
                 enlist(surface.changed, triangle, 0)
                 edges = ALL_EDGES if state.exact else 0
             if edges:
