@@ -11,10 +11,10 @@ edges leave each vertex as arrive.
 
 import numpy as np
 
-from raytracer.compiled import Struct, array, inline, kernel, scalar, subroutine
+from raytracer.compiled import Struct, array, inline, scalar, subroutine
 from tapestry.geometry.arrays import Ints
 from tapestry.geometry.halfedges import Triangulation
-from tapestry.geometry.predicates import orientation
+from tapestry.geometry.planar_ears import vertex_turn
 
 NONE = -1
 
@@ -22,6 +22,7 @@ NONE = -1
 class Outline(Struct):
     """Edge e has the ends 2e, its tail, and 2e + 1, its head. Bridges follow in opposite pairs."""
 
+    vertex_count: int = scalar(np.int64)
     edge_count: int = scalar(np.int64)
     vertex: Ints = array(np.int64)  # per end
     next_end: Ints = array(np.int64)  # per end: the next counter-clockwise at its vertex, or NONE
@@ -31,18 +32,20 @@ class Outline(Struct):
     last_above: Ints = array(np.int64)  # per edge: the last vertex swept just above it
     stack: Ints = array(np.int64)
 
-    def __init__(self, edges: Ints, vertices: int) -> None:
-        room = 2 * len(edges)  # a hole has at least three edges, and its bridge two
-        super().__init__(edge_count=len(edges), leader=np.arange(vertices, dtype=np.int64))
+    def __init__(self, edges: int) -> None:
+        """Make room for so many edges and vertices. The caller fills the first three fields."""
+        super().__init__()
+        room = 2 * edges  # a hole has at least three edges, and its bridge two
         self.vertex, self.next_end = np.empty((2, 2 * room), np.int64)
         self.successor, self.last_above, self.stack = np.empty((3, room), np.int64)
-        self.first_end = np.full(vertices, NONE, np.int64)
-        self.vertex[: edges.size] = edges.ravel()
+        self.first_end, self.leader = np.empty((2, edges), np.int64)
 
 
-@kernel
+@subroutine
 def bridge_and_chain(surface: Triangulation, outline: Outline) -> None:
     """Add the bridges and fill `successor`, with NONE for an edge that bounds nothing."""
+    for vertex in range(outline.vertex_count):
+        outline.first_end[vertex], outline.leader[vertex] = NONE, vertex
     for edge in range(outline.edge_count):
         outline.successor[edge] = NONE
         if not _cancels(outline, edge):
@@ -59,7 +62,7 @@ def bridge_and_chain(surface: Triangulation, outline: Outline) -> None:
     _sweep(surface, outline)
     for end in range(2 * unbridged, 2 * outline.edge_count):
         _attach(surface, outline, end)
-    for vertex in range(len(outline.first_end)):
+    for vertex in range(outline.vertex_count):
         _chain(outline, vertex)
 
 
@@ -107,7 +110,7 @@ def _attach(surface: Triangulation, outline: Outline, end: int) -> None:
         elif far == other:
             if end & 1:  # along a bridge, the inside ends before it begins again
                 break
-        elif orientation(surface, centre, far, other) > 0:
+        elif vertex_turn(surface, centre, far, other) > 0:
             break
         earlier, later = later, outline.next_end[later]
     outline.next_end[end] = later
@@ -120,7 +123,12 @@ def _attach(surface: Triangulation, outline: Outline, end: int) -> None:
 @subroutine
 def _sweep(surface: Triangulation, outline: Outline) -> None:
     cut, size = outline.stack, 0  # the left ends of the edges under the sweep line, bottom first
-    for vertex in range(len(outline.first_end)):
+    parts, unbridged = 0, outline.edge_count
+    for vertex in range(outline.vertex_count):
+        parts += (outline.leader[vertex] == vertex) & (outline.first_end[vertex] != NONE)
+    for vertex in range(outline.vertex_count):
+        if outline.edge_count - unbridged == 2 * (parts - 1):  # nothing is left to join
+            return
         starting, ending, end = 0, 0, outline.first_end[vertex]
         while end != NONE:
             starting += outline.vertex[end ^ 1] > vertex
@@ -156,14 +164,14 @@ def _sweep(surface: Triangulation, outline: Outline) -> None:
             end = outline.next_end[end]
 
 
-@subroutine
+@inline
 def _count_below(surface: Triangulation, outline: Outline, size: int, vertex: int) -> int:
     low, high = 0, size
     while low < high:
         middle = (low + high) >> 1
         end = outline.stack[middle]
         left, right = outline.vertex[end], outline.vertex[end ^ 1]
-        if right != vertex and orientation(surface, left, right, vertex) > 0:
+        if right != vertex and vertex_turn(surface, left, right, vertex) > 0:
             low = middle + 1
         else:
             high = middle
@@ -192,8 +200,15 @@ def _chain(outline: Outline, vertex: int) -> None:
 
     The two kinds alternate in a valid polygon. Otherwise they are paired as brackets are.
     """
-    depth, lowest, start, end = 0, 0, outline.first_end[vertex], outline.first_end[vertex]
-    count = 0
+    start = end = outline.first_end[vertex]
+    if start == NONE:
+        return
+    second = outline.next_end[start]
+    if outline.next_end[second] == NONE:  # nearly every vertex has just one of each
+        arriving, leaving = (start, second) if start & 1 else (second, start)
+        outline.successor[arriving >> 1] = leaving >> 1
+        return
+    depth, lowest, count = 0, 0, 0
     while end != NONE:
         depth += -1 if end & 1 else 1
         end, count = outline.next_end[end], count + 1

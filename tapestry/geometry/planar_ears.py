@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from raytracer.compiled import array, inline, kernel, nested, scalar, subroutine
+from raytracer.compiled import array, inline, nested, scalar, subroutine
 from raytracer.vectors import Vector, cross, dot, row, squared_distance, subtract
-from tapestry.geometry.arrays import Indices
+from tapestry.geometry.arrays import Indices, unsigned
 from tapestry.geometry.boxtree import (
     DONE,
     BoxTree,
@@ -22,6 +22,7 @@ from tapestry.geometry.boxtree import (
     set_mark,
 )
 from tapestry.geometry.ears import NO_CENTRE, Ring, Rules, do_nothing, ear_cutter
+from tapestry.geometry.exact import exact_volume
 from tapestry.geometry.flipper import flip_edge, flip_to_delaunay
 from tapestry.geometry.halfedges import (
     BORDER,
@@ -33,7 +34,7 @@ from tapestry.geometry.halfedges import (
     twin,
     vertices_of,
 )
-from tapestry.geometry.predicates import orientation, point_of
+from tapestry.geometry.predicates import point_of
 
 _FREE = -1.0  # the score of an ear with two corners in one place: cutting it changes no shape
 # Each last resort looks at the whole ring. This many corners may be looked at, per corner and
@@ -56,9 +57,42 @@ class PlanarRing(Ring):
         self.is_marked, self.blocker = np.zeros((2, size), np.uint32)
 
 
+@inline
+def vertex_turn(surface: Triangulation, a: int, b: int, c: int) -> float:
+    return _turn(surface, point_of(surface, a), point_of(surface, b), point_of(surface, c))
+
+
+@inline
+def _turn(surface: Triangulation, p: Vector, q: Vector, r: Vector) -> float:
+    """Like `orientation`, but quick for the points in line that drawn polygons are full of."""
+    left, right = (q[0] - p[0]) * (r[1] - p[1]), (q[1] - p[1]) * (r[0] - p[0])
+    if abs(left - right) > 4 * 2.0**-53 * (abs(left) + abs(right)):
+        return left - right
+    return _slight_turn(surface, p[0], p[1], q[0], q[1], r[0], r[1])
+
+
 @subroutine
+def _slight_turn(
+    surface: Triangulation, px: float, py: float, qx: float, qy: float, rx: float, ry: float
+) -> float:
+    if ((qx == px) | (ry == py)) & ((qy == py) | (rx == px)):
+        return 0.0
+    if _is_short(px, qx) & _is_short(py, ry) & _is_short(py, qy) & _is_short(px, rx):
+        return (qx - px) * (ry - py) - (qy - py) * (rx - px)  # both products are exact
+    p, q, r = (px, py, 1.0), (qx, qy, 1.0), (rx, ry, 1.0)
+    return exact_volume(p, q, r, (0.0, 0.0, 0.0), surface.expansion)
+
+
+@inline
+def _is_short(start: float, end: float) -> bool:
+    """Whether end − start is exact and has 24 bits. Undoing it from the larger never rounds."""
+    step = end - start
+    return bool((end - step == start) & (start + step == end) & (np.float32(step) == step))
+
+
+@inline
 def _mark(ring: PlanarRing, position: int, is_reflex: bool) -> None:
-    if ring.is_marked[position] != is_reflex:
+    if ring.is_marked[unsigned(position)] != is_reflex:
         ring.is_marked[position] = is_reflex
         set_mark(ring.tree, ring.vertex[position], is_reflex)
 
@@ -70,17 +104,15 @@ def _same(a: Vector, b: Vector) -> bool:
 
 @inline
 def _corners(ring: PlanarRing, tip: int) -> tuple[Vector, Vector, Vector]:
-    return row(ring.sites, ring.before[tip]), row(ring.sites, tip), row(ring.sites, ring.after[tip])
+    before, after = unsigned(ring.before[unsigned(tip)]), unsigned(ring.after[unsigned(tip)])
+    return row(ring.sites, before), row(ring.sites, unsigned(tip)), row(ring.sites, after)
 
 
-@subroutine
+@inline
 def _score(surface: Triangulation, ring: PlanarRing, tip: int) -> float:
-    before, after = ring.before[tip], ring.after[tip]
     a, b, c = _corners(ring, tip)
     is_free = _same(a, b) | _same(b, c) | _same(c, a)
-    is_convex = not is_free and (
-        orientation(surface, ring.vertex[before], ring.vertex[tip], ring.vertex[after]) > 0
-    )
+    is_convex = not is_free and (_turn(surface, a, b, c) > 0)
     ring.is_convex[tip] = is_convex
     _mark(ring, tip, not is_convex)
     if is_free:
@@ -93,7 +125,7 @@ def _score(surface: Triangulation, ring: PlanarRing, tip: int) -> float:
     return math.inf if ring.patience > 0 else 1e200 * (1.0 + squared_distance(a, c))
 
 
-@subroutine
+@inline
 def _is_clear(surface: Triangulation, ring: PlanarRing, tip: int) -> bool:
     """Whether no reflex corner is in or on the ear, but for those at its own three corners."""
     if not ring.is_convex[tip] or ring.patience <= 0:
@@ -129,13 +161,12 @@ def _is_clear(surface: Triangulation, ring: PlanarRing, tip: int) -> bool:
 
 @subroutine
 def _blocks(surface: Triangulation, ring: PlanarRing, tip: int, v: int) -> bool:
-    a, b, c = ring.vertex[ring.before[tip]], ring.vertex[tip], ring.vertex[ring.after[tip]]
     (p, q, r), s = _corners(ring, tip), point_of(surface, v)
     return bool(
         (ring.tree.point_marks[v] > 0) & (not (_same(s, p) | _same(s, q) | _same(s, r)))
-        and orientation(surface, c, a, v) >= 0
-        and orientation(surface, a, b, v) >= 0
-        and orientation(surface, b, c, v) >= 0
+        and _turn(surface, r, p, s) >= 0
+        and _turn(surface, p, q, s) >= 0
+        and _turn(surface, q, r, s) >= 0
     )
 
 
@@ -171,21 +202,23 @@ def _smallest_corner(surface: Triangulation, ring: PlanarRing, start: int) -> in
 _cut_ears = ear_cutter(Rules(_score, _is_clear, do_nothing, _retire, _smallest_corner))
 
 
-@kernel
+@subroutine
 def cut_polygon(surface: Triangulation, ring: PlanarRing) -> None:
     """Fill all of the ring's slots, whatever its shape, and leave no point marked."""
     ring.patience = _LEAST_PATIENCE + _PATIENCE * ring.size
+    for position in range(ring.size):
+        ring.blocker[position] = 0
     _cut_ears(surface, ring)
     for position in range(ring.size):
         _mark(ring, position, False)
 
 
-@kernel
+@subroutine
 def improve_shapes(surface: Triangulation, triangles: int, is_sound: Indices) -> None:
     """Flip the first `triangles` to Delaunay, apart from those not `is_sound`: flat or inverted."""
     for triangle in range(triangles):
         a, b, c = vertices_of(surface, triangle)
-        is_sound[triangle] = orientation(surface, a, b, c) > 0
+        is_sound[triangle] = vertex_turn(surface, a, b, c) > 0
         if not is_sound[triangle]:
             for edge in range(3 * triangle, 3 * triangle + 3):
                 if twin(surface, edge) != BORDER:
@@ -201,7 +234,7 @@ def improve_shapes(surface: Triangulation, triangles: int, is_sound: Indices) ->
             break
 
 
-@subroutine
+@inline
 def _is_cap(surface: Triangulation, edge: int) -> bool:
     """Whether an edge's apex all but lies on it.
 

@@ -1,56 +1,60 @@
-"""Number the distinct points of a plane in the order of a sweep, by x and then by y.
+"""Number the distinct points of a plane in the order of a sweep, by x and then by y."""
 
-numpy sorts plain integers much faster than it does `lexsort`. So it sorts the leading bits of
-x with the index packed behind them, and a kernel puts right the runs in which those bits tie.
-"""
-
-import numpy as np
-
-from raytracer.compiled import inline, kernel
-from tapestry.geometry.arrays import Floats, Ints
+from raytracer.compiled import inline, subroutine
+from tapestry.geometry.arrays import Floats, Indices, Ints
 
 
-def number_places(flat: Floats) -> tuple[Floats, Ints, Ints]:
-    """Return the places of `flat` (n, 2) with z = 0, the first point in each, and the reverse."""
-    bits, index_bits = (flat[:, 0] + 0.0).view(np.int64), len(flat).bit_length()
-    rising = bits ^ ((bits >> 63) & np.iinfo(np.int64).max)  # negative floats count downward
-    keys = np.sort(rising >> index_bits << index_bits | np.arange(len(flat)))
-    places, (first, place_of) = np.zeros((len(flat), 3)), np.empty((2, len(flat)), np.int64)
-    count = _number(flat, keys, (1 << index_bits) - 1, places, first, place_of)
-    return places[:count], first[:count], place_of
+@subroutine
+def number_places(flat: Floats, order: Indices, places: Floats, first: Ints, place_of: Ints) -> int:
+    """Fill x and y of the places in `flat` (n, 2), the first point in each, and the reverse.
 
-
-@kernel
-def _number(
-    flat: Floats, keys: Ints, mask: int, places: Floats, first: Ints, place_of: Ints
-) -> int:
-    count, begin = 0, 0
-    while begin < len(keys):
-        end = begin + 1
-        while end < len(keys) and keys[end] | mask == keys[begin] | mask:
-            end += 1
-        gap = end - begin
-        while gap > 1:  # Shell's sort, since a run may be a whole vertical side
-            gap = (gap + 1) // 3 if gap > 8 else 1
-            for index in range(begin + gap, end):
-                key, hole = keys[index], index
-                while hole - gap >= begin and _precedes(flat, key & mask, keys[hole - gap] & mask):
-                    keys[hole] = keys[hole - gap]
-                    hole -= gap
-                keys[hole] = key
-        for index in range(begin, end):
-            point = keys[index] & mask
-            x, y = flat[point, 0], flat[point, 1]
-            if index == begin or x != places[count - 1, 0] or y != places[count - 1, 1]:
-                places[count, 0], places[count, 1], first[count] = x, y, point
-                count += 1
-            place_of[point] = count - 1
-        begin = end
+    `order` is as `sort_pairs` leaves it. Return how many places there are.
+    """
+    count = 0
+    for index in range(len(flat)):
+        point = order[index]
+        x, y = flat[point, 0], flat[point, 1]
+        if count == 0 or x != places[count - 1, 0] or y != places[count - 1, 1]:
+            places[count, 0], places[count, 1], first[count] = x, y, point
+            count += 1
+        place_of[point] = count - 1
     return count
 
 
+@subroutine
+def sort_pairs(pairs: Floats, order: Indices, spare: Indices) -> None:
+    """Begin `order` with the rows of `pairs` (n, 2), rising. Equal rows keep their order."""
+    count, width = len(pairs), 8
+    for begin in range(0, count, width):
+        for index in range(begin, min(begin + width, count)):
+            hole = index
+            while hole > begin and _precedes(pairs, index, order[hole - 1]):
+                order[hole] = order[hole - 1]
+                hole -= 1
+            order[hole] = index
+    while width < count:
+        for begin in range(0, count - width, 2 * width):
+            _merge(pairs, order[begin : min(begin + 2 * width, count)], spare[:width])
+        width *= 2
+
+
 @inline
-def _precedes(flat: Floats, a: int, b: int) -> bool:
-    if flat[a, 0] != flat[b, 0]:
-        return bool(flat[a, 0] < flat[b, 0])
-    return bool(flat[a, 1] < flat[b, 1]) if flat[a, 1] != flat[b, 1] else a < b
+def _merge(pairs: Floats, both: Indices, front: Indices) -> None:
+    """Merge two sorted runs, of which the first is as long as the scratch `front`."""
+    for index in range(len(front)):
+        front[index] = both[index]
+    left, right = 0, len(front)
+    while left < len(front):
+        place = left + right - len(front)
+        if right < len(both) and _precedes(pairs, both[right], front[left]):
+            both[place] = both[right]
+            right += 1
+        else:
+            both[place] = front[left]
+            left += 1
+
+
+@inline
+def _precedes(pairs: Floats, a: int, b: int) -> bool:
+    column = pairs[a, 0] == pairs[b, 0]
+    return bool(pairs[a, 1] < pairs[b, 1] if column else pairs[a, 0] < pairs[b, 0])

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -130,6 +131,34 @@ def test_scribbles_end_with_no_inverted_triangle(size):
         assert (areas > 0).all() or (areas < 0).all()
 
 
+def test_a_result_depends_on_no_earlier_call_and_no_other_thread():
+    random = np.random.default_rng(0)
+    cases = [random.integers(0, size, (3, size, 2)) for size in random.integers(4, 200, 100)]
+    expected = [triangulate_polygon(rings) for rings in cases]
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(triangulate_polygon, cases[::-1]))
+    assert all(map(np.array_equal, found[::-1], expected))
+
+
+def test_holes_that_all_touch_one_edge_split_it_beyond_the_room_first_made():
+    notch = np.array([(1, 0), (2, 2), (0.5, 2)])
+    holes = [notch + np.array([2 * place, 0]) for place in range(1500)]
+    outline = np.array([(0, 0), (3001, 0), (3001, 3), (0, 3)])
+    # Each repeat of the outline's lower edge is split at every hole too.
+    rings = [outline, *holes, *[outline[:2]] * 3]
+    areas = signed_areas(np.vstack(rings), triangulate_polygon(rings))
+    assert areas.min() > 0 and areas.sum() == 3001 * 3 - 1500 * 1.5
+
+
+@pytest.mark.parametrize("side", [2.0**23, 2.0**27, 2.0**30])
+def test_a_triangle_whose_area_rounds_to_nothing_is_kept(side):
+    assert len(triangulate_polygon([[(0, 0), (side, side - 1), (side + 1, side)]])) == 1
+
+
+def test_a_figure_of_eight_in_space_has_a_plane():
+    assert len(triangulate_polygon([[(0, 5, 0), (2, 5, 2), (2, 5, 0), (0, 5, 2)]])) == 1
+
+
 @pytest.mark.parametrize(
     ("rings", "message"),
     [
@@ -138,6 +167,8 @@ def test_scribbles_end_with_no_inverted_triangle(size):
         ([SQUARE, [(1, 1), (2, np.nan), (1, 2)]], r"rings\[1\]\[1\] must be finite"),
         ([SQUARE, np.ones((3, 3))], "all 2D or all 3D"),
         ([[("a", "b")]], "real numbers"),
+        ([SQUARE * 1j], "real numbers"),
+        ([[(0, 0), (1e41, 0)]], r"rings\[0\]\[1\] must be within"),
     ],
 )
 def test_what_is_no_polygon_is_refused_by_place(rings, message):
