@@ -11,7 +11,7 @@ edges leave each vertex as arrive.
 
 import numpy as np
 
-from raytracer.compiled import Struct, array, inline, scalar, subroutine
+from raytracer.compiled import Struct, array, inline, scalar
 from tapestry.geometry.arrays import Ints
 from tapestry.geometry.halfedges import Triangulation
 from tapestry.geometry.planar_ears import vertex_turn
@@ -41,7 +41,7 @@ class Outline(Struct):
         self.first_end, self.leader = np.empty((2, edges), np.int64)
 
 
-@subroutine
+@inline
 def bridge_and_chain(surface: Triangulation, outline: Outline) -> None:
     """Add the bridges and fill `successor`, with NONE for an edge that bounds nothing."""
     for vertex in range(outline.vertex_count):
@@ -97,7 +97,7 @@ def _leftmost(outline: Outline, vertex: int) -> int:
     return vertex
 
 
-@subroutine
+@inline
 def _attach(surface: Triangulation, outline: Outline, end: int) -> None:
     """Insert an end among those at its vertex, in order of angle."""
     centre, far = outline.vertex[end], outline.vertex[end ^ 1]
@@ -120,7 +120,7 @@ def _attach(surface: Triangulation, outline: Outline, end: int) -> None:
         outline.next_end[earlier] = end
 
 
-@subroutine
+@inline
 def _sweep(surface: Triangulation, outline: Outline) -> None:
     cut, size = outline.stack, 0  # the left ends of the edges under the sweep line, bottom first
     parts, unbridged = 0, outline.edge_count
