@@ -1,6 +1,7 @@
-"""Time moves and insertions beside CGAL and Qhull, print tables and draw out/motion-SCENE.png.
+"""Time moves and insertions beside three peers, print tables and draw out/motion-SCENE.png.
 
     python benchmarks/motion.py [--only sizes paces parts paper memory bandwidth endurance]
+                                [--scene gallery classroom]
 
 Each run fills the view with random samples, then walks, replacing those that are lost.
 """
@@ -9,16 +10,19 @@ import argparse
 import contextlib
 import multiprocessing
 import time
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from unittest import mock
 
 import numpy as np
 import psutil
 from matplotlib.figure import Figure
-from peers import cgal_seconds, qhull_seconds
-from walks import SIZE, WALKING, Walk, add_walk_option, chosen_walks, print_table
+from peers import by_cgal, by_qhull, by_shull, differences
+from tiny import parse_options, sized
+from walks import BUILT_IN_LENGTHS, SIZE, WALKING, Walk, add_walk_option, chosen_walks, print_table
 
 import tapestry
 from raytracer import threads
@@ -26,8 +30,10 @@ from tapestry.mesh.core import bins
 from tapestry.mesh.move import spheroids, sweep
 from tapestry.mesh.tapestry import engine_of
 
-SIZES = [20_000, 200_000, 2_000_000]
-PACES = [0.0005, 0.002, 0.005, 0.01, WALKING, 0.06]
+SIZES = sized([20_000, 200_000, 2_000_000], [2000, 20_000])
+USUAL = SIZES[1]
+PACES = sized([0.0005, 0.002, 0.005, 0.01, WALKING, 0.06], [0.0005, WALKING])
+FIRST_MOVES = 3  # these may hold work that a bulk insertion put off
 FINE = tapestry.Limits(1e-4, 1e-6)  # leaves room for a million samples in one view
 
 
@@ -37,11 +43,16 @@ def timed(work: Callable, *arguments) -> tuple[float, object]:
     return 1e3 * (time.perf_counter() - started), result
 
 
+def one_thread() -> contextlib.AbstractContextManager:
+    return mock.patch.object(threads, "_helper", lambda: None)
+
+
 @dataclass
 class Run:
     mesh: tapestry.Tapestry
     bulk_ms: float
-    first_move_ms: float
+    first_moves_ms: float  # the slowest of them
+    stall: float  # the slowest of all later moves, over their median
     move_ms: np.ndarray  # these are per frame, after the first quarter of the walk
     insert_ms: np.ndarray
     examined: np.ndarray
@@ -74,7 +85,9 @@ class Bench:
             rows.append([move_ms, insert_ms, *shares])
         if triangles < 1_000_000 and (violations := mesh.validate()):
             raise SystemExit(str(violations[0]))
-        return Run(mesh, bulk_ms, rows[0][0], *np.transpose(rows[self.frames // 4 :]))
+        first, later = np.split(np.array(rows)[:, 0], [FIRST_MOVES])
+        stall = later.max() / np.median(later)
+        return Run(mesh, bulk_ms, first.max(), stall, *np.transpose(rows[self.frames // 4 :]))
 
     def compilation(self) -> None:
         mesh_ms, mesh = timed(tapestry.Tapestry, (0, 0, 0), FINE)
@@ -85,52 +98,70 @@ class Bench:
             (mesh.move_to, (0, 0, 0)),
             (mesh.move_to, (9, 0, 0)),
         ]
+        # Short walks reach the rest, eviction too.
+        calls += [
+            (partial(self.run, SIZES[0], delaunay=mode, max_samples=most),)
+            for mode, most in (("exact", SIZES[0]), ("lazy", SIZES[0] // 4))
+        ]
         total = mesh_ms + sum(timed(*call)[0] for call in calls)
-        print(f"Compiling or loading the kernels, left out below: {total / 1e3:.1f} s")
+        print(
+            f"Compiling or loading the kernels and warming up, left out below: {total / 1e3:.1f} s"
+        )
 
     def sizes(self) -> None:
-        rows, curves = [], {"exact": [], "lazy": [], "CGAL anew": [], "Qhull anew": []}
+        ours, ratios, theirs, curves = [], [], [], defaultdict(list)
         for triangles in SIZES:
-            runs = {mode: self.run(triangles, delaunay=mode) for mode in ("exact", "lazy")}
-            snapshot = runs["exact"].mesh.snapshot()
-            cgal = 1e3 * cgal_seconds(snapshot.points, snapshot.eye, self.out)
-            qhull = 1e3 * qhull_seconds(snapshot.points, snapshot.eye)
-            curves["CGAL anew"].append(cgal)
-            curves["Qhull anew"].append(qhull)
-            for mode, run in runs.items():
+            runs, size = {}, f"{triangles:,}"
+            for mode in "exact", "lazy":
+                with one_thread():
+                    runs[mode, 1] = self.run(triangles, delaunay=mode)
+                runs[mode, 2] = self.run(triangles, delaunay=mode)
+            peer_ms = {}
+            for name, ms, counts in self.rebuilds(runs["exact", 2].mesh):
+                peer_ms[name] = ms
+                curves[f"{name} anew"].append(ms)
+                theirs.append([size, name, f"{ms:,.2f}", *(f"{count:,}" for count in counts)])
+            for (mode, count), run in runs.items():
                 move = run.move_ms.mean()
-                curves[mode].append(move)
-                times = [move, np.percentile(run.move_ms, 99), move + run.insert_ms.mean()]
-                times += [run.bulk_ms, run.first_move_ms, cgal, qhull]
-                ratios = f"{cgal / move:.0f}", f"{qhull / move:.0f}", f"{cgal / run.bulk_ms:.2f}"
-                rows.append([f"{triangles:,}", mode, *(f"{ms:,.2f}" for ms in times), *ratios])
-        header = [
-            "Triangles",
-            "Mode",
-            "Move",
-            "99th percentile",
-            "Move and refill",
-            "Bulk insertion",
-        ]
-        header += [
-            "First move after it",
-            "CGAL",
-            "Qhull",
-            "CGAL / move",
-            "Qhull / move",
-            "CGAL / bulk",
-        ]
-        print_table("By size, at walking pace (ms)", header, rows)
+                step = move + run.insert_ms.mean()
+                curves[f"{mode}, {count} thread{'s' * (count > 1)}"].append(move)
+                times = move, np.percentile(run.move_ms, 99), step, run.bulk_ms, run.first_moves_ms
+                case = size, mode, count
+                ours.append([*case, *(f"{ms:,.2f}" for ms in times), f"{run.stall:.1f}"])
+                cells = (
+                    f"{ms / move:.1f}, {ms / step:.1f}, {ms / run.bulk_ms:.2f}"
+                    for ms in peer_ms.values()
+                )
+                ratios.append([*case, *cells])
+        case = ["Triangles", "Mode", "Threads"]
+        header = [*case, "Move", "99th percentile", "Move and refill", "Bulk insertion"]
+        header += [f"Slowest of the first {FIRST_MOVES} moves", "Slowest later move / median"]
+        print_table("By size, at walking pace (ms)", header, ours)
+        title = "A peer's time on one thread over our move, move and refill, and bulk insertion"
+        print_table(title, [*case, *peer_ms], ratios)
+        header = ["Triangles", "Peer", "ms", "Points dropped", "Triangles that we lack"]
+        header += ["Ours that it lacks", "And round the pole"]
+        print_table("The peers, and how their work differs from the exact mesh", header, theirs)
         for label, curve in curves.items():
             self.by_size.loglog(SIZES, curve, "o-", label=label)
         self.by_size.set(xlabel="triangles", ylabel="ms a frame", title="At walking pace")
         self.by_size.legend()
 
+    def rebuilds(self, mesh: tapestry.Tapestry) -> Iterator[tuple[str, float, list[int]]]:
+        """Yield each peer's name, its milliseconds, and how its result differs from the mesh."""
+        snapshot = mesh.snapshot()
+        directions = snapshot.points - snapshot.eye
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        peers = {"CGAL": partial(by_cgal, folder=self.out), "shull": by_shull, "Qhull": by_qhull}
+        for name, peer in peers.items():
+            if made := peer(directions):
+                yield name, 1e3 * made.seconds, differences(directions, snapshot.triangles, made)
+
     def paces(self) -> None:
         rows, curves, policies = [], [], ("never", "always", "auto")
         for step in PACES:
             # Interleaved and repeated, since the machine's own speed drifts.
-            runs = [[self.run(200_000, step, sweep=p) for p in policies] for _ in range(3)]
+            runs = [[self.run(USUAL, step, sweep=p) for p in policies] for _ in range(sized(3, 1))]
             means = np.median([[run.move_ms.mean() for run in trio] for trio in runs], axis=0)
             worst = np.median([np.percentile(trio[2].move_ms, 99) for trio in runs])
             never, always, auto = means
@@ -140,12 +171,12 @@ class Bench:
         for policy, curve in zip(policies, np.transpose(curves), strict=True):
             self.by_pace.loglog(PACES, curve, "o-", label=f"sweep={policy}")
         self.by_pace.set(
-            xlabel="metres a frame", ylabel="ms a move", title="Exact, 200,000 triangles"
+            xlabel="metres a frame", ylabel="ms a move", title=f"Exact, {USUAL:,} triangles"
         )
         self.by_pace.legend()
         header = ["Metres a frame", "Bounds / sweep", "auto / the better"]
         header += ["auto, 99th percentile / mean", "Due with bounds"]
-        print_table("By pace: exact, 200,000 triangles (ratios of times)", header, rows)
+        print_table(f"By pace: exact, {USUAL:,} triangles (ratios of times)", header, rows)
 
     def parts(self) -> None:
         def scan(self: bins.Bins, travelled: float, triangles: int, due) -> None:
@@ -158,7 +189,7 @@ class Bench:
 
         only_balls = mock.patch.object(spheroids, "STEADY_MOVES", np.inf)
         variants = [
-            ("always", [mock.patch.object(threads, "_helper", lambda: None)]),
+            ("always", [one_thread()]),
             ("always", []),
             ("never", [only_balls, mock.patch.object(bins.Bins, "advance", scan)]),
             ("never", [only_balls]),
@@ -169,21 +200,19 @@ class Bench:
             with contextlib.ExitStack() as stack:
                 for patch in patches:
                     stack.enter_context(patch)
-                runs = [
-                    self.run(200_000, step, delaunay=mode, sweep=policy) for mode, step in cases
-                ]
+                runs = [self.run(USUAL, step, delaunay=mode, sweep=policy) for mode, step in cases]
             times.append([run.move_ms.mean() for run in runs])
             examined.append([run.examined.mean() for run in runs])
-        one_thread, two_threads, scanned, balls, stretched = np.array(times)
+        single, two_threads, scanned, balls, stretched = np.array(times)
         ratios = {
-            "Time, sweep on one thread / on two": one_thread / two_threads,
+            "Time, sweep on one thread / on two": single / two_threads,
             "Time, balls scanned / in bins": scanned / balls,
             "Time, balls alone / with spheroids": balls / stretched,
             "Examined, balls alone / with spheroids": np.divide(*examined[-2:]),
         }
         header = ["Ratio", *(f"{mode}, {step} m" for mode, step in cases)]
         rows = [[name, *(f"{ratio:.1f}" for ratio in row)] for name, row in ratios.items()]
-        print_table("What each part gives, 200,000 triangles", header, rows)
+        print_table(f"What each part gives, {USUAL:,} triangles", header, rows)
 
     def paper(self) -> None:
         rows = [["The paper (lazy)", "9%", "4%", "over 99%"]]
@@ -195,9 +224,10 @@ class Bench:
         print_table("22,000 triangles", ["Run", "Examined", "Removed, of those", "Reused"], rows)
 
     def memory(self) -> None:
-        samples = self.draw(self.walk.camera(0), 1_060_000, 0)
-        eyes, rows = [self.walk.camera(frame, 0.0005).eye for frame in range(60)], []
-        for mode, policy in (("exact", "always"), ("exact", "never"), ("lazy", "never")):
+        samples = self.draw(self.walk.camera(0), sized(1_060_000, 5000), 0)
+        eyes, rows = [self.walk.camera(frame, 0.0005).eye for frame in range(sized(60, 3))], []
+        cases = [("exact", "always"), ("exact", "never"), ("lazy", "never")]
+        for mode, policy in sized(cases, cases[-1:]):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
                 count, used = fresh.submit(resident_growth, samples, eyes, mode, policy).result()
             rows.append([mode, policy, f"{count:,}", f"{used / count:.0f}"])
@@ -231,13 +261,14 @@ class Bench:
         print_table("The sweep beside one core's streaming read", header, rows)
 
     def endurance(self) -> None:
-        mesh = tapestry.Tapestry(self.walk.start, max_samples=50_000)
+        most, frames = sized((50_000, 20_000), (2000, 10))
+        mesh = tapestry.Tapestry(self.walk.start, max_samples=most)
         rows, times = [], []
-        for frame in range(1, 20_001):
+        for frame in range(1, frames + 1):
             camera = self.walk.camera(frame)
             samples = self.draw(camera, 500, frame)
             times.append(timed(mesh.move_to, camera.eye)[0] + timed(mesh.insert, *samples)[0])
-            if frame % 4000 == 0:
+            if frame % (frames // 5) == 0:
                 spread = (f"{ms:.2f}" for ms in (np.mean(times), np.percentile(times, 99)))
                 rows.append([f"{frame:,}", f"{len(mesh):,}", *spread, f"{resident() / 1e6:.0f}"])
                 times = []
@@ -248,7 +279,7 @@ class Bench:
             "99th percentile",
             "Process, MB",
         ]
-        print_table("A long walk with max_samples=50,000", header, rows)
+        print_table(f"A long walk with max_samples={most:,}", header, rows)
 
 
 def resident() -> int:
@@ -270,9 +301,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_walk_option(parser)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
-    parser.add_argument("--frames", type=int, default=160)
-    options = parser.parse_args()
-    for walk in chosen_walks(options, ["gallery"]):
+    parser.add_argument("--frames", type=int, default=sized(160, 8))
+    parser.add_argument("--scene", nargs="+", choices=BUILT_IN_LENGTHS, default=["gallery"])
+    options = parse_options(parser)
+    if options.frames <= FIRST_MOVES:
+        parser.error(f"--frames must be more than {FIRST_MOVES}")
+    for walk in chosen_walks(options, options.scene):
         print(f"\n## {walk.name}\n")
         bench = Bench(walk, options)
         bench.compilation()

@@ -11,7 +11,7 @@ from tapestry.formats import load_scene
 
 WALKING = 0.023  # metres a frame: 1.4 m/s at 60 frames a second
 SIZE = (640, 360)
-_BUILT_IN_LENGTHS = {"gallery": 6.0, "box": 1.0, "columns": 6.0, "classroom": 6.0}
+BUILT_IN_LENGTHS = {"gallery": 6.0, "box": 1.0, "columns": 6.0, "classroom": 6.0}
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def built_in(name: str) -> Walk:
     view = load_scene(name).viewpoint
     way = np.subtract(view.target, view.eye) * (1, 0, 1)
     start = np.array(view.eye)
-    return Walk(name, start, start + way * _BUILT_IN_LENGTHS[name] / np.linalg.norm(way))
+    return Walk(name, start, start + way * BUILT_IN_LENGTHS[name] / np.linalg.norm(way))
 
 
 def add_walk_option(parser: argparse.ArgumentParser) -> None:
