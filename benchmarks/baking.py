@@ -18,6 +18,7 @@ import flip_evaluator
 import numpy as np
 from denoised import DenoisedRenderer
 from PIL import Image
+from tiny import parse_options, sized
 from walks import WALKING, Walk, add_walk_option, chosen_walks, print_table
 
 import tapestry
@@ -32,10 +33,14 @@ from tapestry.loop.walkthrough import stepper_of
 from tapestry.samplers.pool import Pool
 from tapestry.samplers.tasks import perform
 
-SIZE, METRES, BAKED_RAYS, FRESH_RAYS = (480, 270), 5.0, 300_000, 30_000
-POSES, ASTRAY = 3, 0.2  # metres from the path
-TRUE_PATHS = 64  # a pixel, which are then denoised
-MILLION, KILLS = 1_000_000, 50
+SIZE, METRES = sized(((480, 270), 5.0), ((64, 36), 0.2))
+BAKED_RAYS, FRESH_RAYS = sized((300_000, 30_000), (1000, 500))
+POSES, ASTRAY = sized(3, 1), 0.2  # metres from the path
+TRUE_PATHS = sized(64, 1)  # a pixel, which are then denoised
+MILLION, KILLS = sized((1_000_000, 50), (1000, 1))
+STEPS = sized(120, 2)
+# Milliseconds a ray, and seconds of baking. The first only warms up.
+WORKLOADS = sized([(15, 2), (15, 40), (1, 40)], [(1, 0.1), (1, 0.3)])
 
 
 def quietly(*words: object) -> None:
@@ -84,7 +89,7 @@ def picture(walks: list[Walk], options: argparse.Namespace) -> None:
 def filled(walk: Walk, sampler: tapestry.Sampler, millions: int) -> tapestry.Walkthrough:
     """A walkthrough with rays from all along its walk, in all directions, in its reserve."""
     through = tapestry.Walkthrough(sampler, walk.camera(0, size=SIZE), max_reserve=20 * MILLION)
-    random, count = np.random.default_rng(0), 50_000
+    random, count = np.random.default_rng(0), sized(50_000, MILLION)
     for _ in range(millions * MILLION // count):
         eye = walk.start + random.random() * (walk.end - walk.start)
         rays = random.normal(size=(count, 3))
@@ -98,12 +103,12 @@ def filled(walk: Walk, sampler: tapestry.Sampler, millions: int) -> tapestry.Wal
 def step_ms(cases: dict[str, tapestry.Walkthrough], walk: Walk) -> dict[str, float]:
     """They take turns, so that the machine's moods fall on all alike."""
     times = {name: [] for name in cases}
-    for frame in range(120):
+    for frame in range(STEPS):
         for name, through in cases.items():
             started = time.perf_counter()
             through.step(walk.camera(frame, size=SIZE), 648)
             times[name].append(time.perf_counter() - started)
-    return {name: 1000 * float(np.mean(seconds[20:])) for name, seconds in times.items()}
+    return {name: 1000 * float(np.mean(seconds[STEPS // 6 :])) for name, seconds in times.items()}
 
 
 def size(walks: list[Walk], options: argparse.Namespace) -> None:
@@ -140,10 +145,6 @@ def size(walks: list[Walk], options: argparse.Namespace) -> None:
 # Saves follow one another, so that most kills come in the middle of one.
 SAVING_OFTEN = """
 import sys
-from tapestry.bake.baker import Baker
-from tapestry.bake.floor_plan import find_floor_plan
-from tapestry.bake.route import on_floors
-from tapestry.samplers.pool import Pool
 from tapestry.cli import main
 from tapestry.formats.saved import walkthroughs
 write = walkthroughs._write
@@ -206,9 +207,9 @@ class EightWorkers(Pool):
 
 def workers(walks: list[Walk], _: argparse.Namespace) -> None:
     walk, rows = walks[-1], []
-    first = walk.camera(0, size=(960, 540))
+    first = walk.camera(0, size=sized((960, 540), SIZE))
     plan = find_floor_plan(first.eye, first.up, 1.0, walk.sampler().tracer.distances)
-    for milliseconds, seconds in (15, 2), (15, 40), (1, 40):  # the first only warms up
+    for milliseconds, seconds in WORKLOADS:
         with EightWorkers(walk, milliseconds / 1000) as pool:
             baker = Baker(tapestry.Walkthrough(pool, first), on_floors(plan, first), True)
             started = time.monotonic()
@@ -222,8 +223,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     add_walk_option(parser)
-    options = parser.parse_args()
-    walks = chosen_walks(options, ["gallery", "classroom"])
+    options = parse_options(parser)
+    walks = chosen_walks(options, sized(["gallery", "classroom"], ["box"]))
     for name in options.only:
         parts[name](walks, options)
 

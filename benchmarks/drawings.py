@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay
+from tiny import parse_options
 
 from tapestry.mesh.core.icosphere import icosphere
 
@@ -251,7 +252,7 @@ def bins() -> Sheet:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--out", type=Path, default=Path("out"), help="folder for pictures")
-    folder = parser.parse_args().out
+    folder = parse_options(parser).out
     folder.mkdir(parents=True, exist_ok=True)
     for drawing in (sphere, move, hole, bins):
         text = "\n".join([*drawing().parts, "</svg>\n"])

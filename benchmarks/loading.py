@@ -22,13 +22,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from tiny import TINY, parse_options, sized
 
 from raytracer import Scene
 from tapestry.formats import load_scene, write_mesh
 
 SUFFIXES = ("obj", "ply", "glb", "stl")
 SMALL = 2000
-STEPS = 60
+STEPS = sized(60, 2)
 
 
 def hall(triangles: int) -> Scene:
@@ -106,7 +107,7 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def scaling(folder: Path, sizes: list[int]) -> None:
-    for size in SMALL, *sizes:
+    for size in {SMALL, *sizes}:
         apart(write_halls, folder, size)
     print(f"{'triangles':<24}" + "".join(f"{size:>12,}" for size in sizes) + f"{'growth':>9}")
     tasks = [(load, suffix, [f"load {suffix}, s", "  peak, MB"]) for suffix in SUFFIXES]
@@ -142,11 +143,15 @@ def main() -> None:
     parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("TAPESTRY_TEST_DATA"))
     parser.add_argument("--triangles", type=int, nargs="+", default=[300_000, 1_000_000, 3_000_000])
     parser.add_argument("--keep", type=Path, help="a folder that keeps the halls for the next run")
-    options = parser.parse_args()
+    options = parse_options(parser, "--triangles", SMALL)
     with tempfile.TemporaryDirectory() as scratch:
-        scaling(options.keep or Path(scratch), options.triangles)
-    if options.data:
-        beside_trimesh(options.data / "scenes/sponza/sponza.obj")
+        folder = options.keep or Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        scaling(folder, options.triangles)
+        if TINY:
+            beside_trimesh(folder / f"{SMALL}.obj")
+        elif options.data:
+            beside_trimesh(options.data / "scenes/sponza/sponza.obj")
 
 
 if __name__ == "__main__":

@@ -9,12 +9,13 @@ import resource
 import time
 
 import psutil
+from tiny import parse_options, sized
 from walks import print_table
 
 import tapestry
 from tapestry.formats import load_scene
 
-SIZES = (960, 540), (1920, 1080)
+SIZES = sized(((960, 540), (1920, 1080)), ((64, 36), (96, 54)))
 RAYS_A_PIXEL = 1 / 3  # as `tapestry render` gives
 
 
@@ -36,14 +37,14 @@ def measure(name: str, size: tuple[int, int]) -> tuple[float, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("scene", nargs="?", default="gallery", help="one that has a viewpoint")
-    name = parser.parse_args().scene
+    name = parse_options(parser).scene
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         small, large = (pool.apply(measure, (name, size)) for size in SIZES)
     rows = [
         ["{}×{}".format(*size), f"{rays:.1f}", f"{drawing:.2f}", f"{megabytes:.0f}"]
         for size, (rays, drawing, megabytes) in zip(SIZES, (small, large), strict=True)
     ]
-    rows.append(["Ratio", *(f"{b / a:.1f}" for a, b in zip(small, large, strict=True))])
+    rows.append(["Ratio", *(f"{b / max(a, 1e-9):.1f}" for a, b in zip(small, large, strict=True))])
     print_table("One picture", ["Size", "Rays, CPU s", "Drawing, CPU s", "Memory, MB"], rows)
 
 

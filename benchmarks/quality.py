@@ -18,6 +18,7 @@ import flip_evaluator
 import numpy as np
 from denoised import DenoisedRenderer, grid_rays
 from PIL import Image, ImageDraw
+from tiny import TINY, parse_options, sized
 from walks import Walk, add_walk_option, chosen_walks, print_table
 
 import tapestry
@@ -26,12 +27,12 @@ from tapestry.formats import builtin_path, load_scene
 
 PATHS = 4  # for each of Tapestry's rays
 SHARE = 0.005  # rays a frame, for each pixel
-JUDGED = (80, 120)  # frames; the walk ends at the last
-TIMED_FROM = 61  # by then the mesh has its usual size
-STOPPED_FRAMES = 8
-MULTIPLES = (1, 4, 12, 50, 200, 800)  # of our paths, for the rival; 50 is one path a pixel
-PATHS_AT_REST = (4, 16)  # a pixel
-SHOWN = range(60, 300, 4)  # the animation's frames, of 60 a second
+JUDGED = sized((80, 120), (2, 3))  # frames; the walk ends at the last
+TIMED_FROM = sized(61, 2)  # by then the mesh has its usual size
+STOPPED_FRAMES = sized(8, 1)
+MULTIPLES = sized((1, 4, 12, 50, 200, 800), (1, 200))  # times our paths; 50 is one a pixel
+PATHS_AT_REST = sized((4, 16), (4,))  # a pixel
+SHOWN = sized(range(60, 300, 4), range(0, 8, 4))  # the animation's frames, of 60 a second
 LARGEST_ANIMATION = 2_000_000  # bytes
 
 
@@ -82,9 +83,9 @@ class Contest:
 
     def _warm_up(self) -> None:
         """Keep compiling and the denoiser's set-up out of the times."""
-        cameras = [self.walk.camera(frame, size=(64, 36)) for frame in range(8)]
+        cameras = [self.walk.camera(frame, size=(64, 36)) for frame in range(sized(8, 1))]
         ours = tapestry.Walkthrough(self.sampler(), cameras[0])
-        for camera in [*cameras, *cameras[-1:] * 4]:
+        for camera in [*cameras, *cameras[-1:] * sized(4, 0)]:
             ours.step(camera, 2048)
             ours.render()
         self.rival.render(self.camera(0), self.pixels)
@@ -241,10 +242,11 @@ def main() -> None:
     parser.add_argument("--size", type=size, default=(480, 270), metavar="WxH")
     parser.add_argument("--reference-paths", type=int, default=128, help="for each pixel")
     parser.add_argument("--animation", action="store_true", help="write walk.webp, and no tables")
-    options = parser.parse_args()
-    walks = chosen_walks(options, ["gallery", "classroom"])
-    if options.animation:
+    options = parse_options(parser, "--size", "64x36", "--reference-paths", 4)
+    walks = chosen_walks(options, sized(["gallery", "classroom"], ["gallery"]))
+    if options.animation or TINY:
         animation(options.size, options.out / "walk.webp")
+    if options.animation:
         return
     contests = [Contest(walk, options) for walk in walks]
     for name in options.only:

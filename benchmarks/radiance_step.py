@@ -15,6 +15,7 @@ import psutil
 from matplotlib.figure import Figure
 from PIL import Image
 from quality import error_map, reference, side_by_side
+from tiny import EXAMPLES, parse_options, sized
 from walks import print_table
 
 import tapestry
@@ -28,12 +29,13 @@ from tapestry.loop.draw.picture import DRAFT_PIXELS, draw
 from tapestry.loop.filter.readings import take_readings
 from tapestry.loop.walkthrough import stepper_of
 
-OPTIONS = ["-ab", "2", "-ad", "256", "-aa", "0.2"]
-WIDTH = 512
-SECONDS = (0.1, 0.25, 0.5, 1, 2, 4, 8)
+OPTIONS = ["-ab", sized("2", "1"), "-ad", sized("256", "16"), "-aa", "0.2"]
+WIDTH = sized(512, 32)
+SECONDS = sized((0.1, 0.25, 0.5, 1, 2, 4, 8), (0.05, 0.1))
 RVU_SPACING, RVU_THRESHOLD = 8, 0.15  # its defaults for -ps and -pt
 # The seconds after which surfaces are bought for so many pixels: about what they will cost.
-SHARPENING = (0.0, 0), (0.08, FIRST_PIXELS), (0.45, DRAFT_PIXELS), (2.5, np.inf)
+SHARPENING = sized((0.0, 0.08, 0.45, 2.5), (0.0, 0.01, 0.02, 0.05))
+SHARP_PIXELS = 0, FIRST_PIXELS, DRAFT_PIXELS, np.inf
 GROWTH = 1.5  # of the ray count from one picture to the next
 
 Progress = Iterator[tuple[float, int, np.ndarray]]  # CPU seconds, rays, picture
@@ -62,7 +64,7 @@ def by_tapestry(walk: tapestry.Walkthrough, camera: tapestry.Camera) -> Progress
         walk.step(camera, rays)
         own += time.process_time()
         state, spent = stepper.engine.state, own + rtrace_seconds() - began
-        if pixels := max(most for after, most in SHARPENING if spent >= after):
+        if pixels := SHARP_PIXELS[np.searchsorted(SHARPENING[1:], spent, "right")]:
             layers = take_readings(state, stepper.notes, True, stepper.scratch)
             quality = "full" if pixels == np.inf else "draft"
             small = composer.draw(walk.sampler, 0, layers, shrunk(camera, pixels), quality)
@@ -167,7 +169,8 @@ def main() -> None:
     parser.add_argument("--step", type=float, default=4, help="to the right, in the scene's units")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("out"))
-    options = parser.parse_args()
+    studio = EXAMPLES / "studio.rad", EXAMPLES / "studio.vf"
+    options = parse_options(parser, *studio, "--step", 0.1, "--repeats", 1)
     options.out.mkdir(parents=True, exist_ok=True)
     first = first_camera(options.view)
     shift, pixels = options.step * first.axes[0], first.size[0] * first.size[1]

@@ -11,9 +11,12 @@ import time
 from collections.abc import Callable
 
 import numpy as np
+from tiny import parse_options, sized
 
 import raytracer
 from tapestry.formats import load_scene
+
+BATCHES = sized((1000, 20_000), (10, 100))
 
 
 def seconds(work: Callable[..., object], *arguments: object, repeats: int = 1) -> float:
@@ -30,17 +33,18 @@ def main() -> None:
     parser.add_argument("scene", nargs="?", default="gallery")
     parser.add_argument("--eye", type=float, nargs=3, help="default: the scene's camera")
     parser.add_argument("--threads", type=int, default=1)
-    options = parser.parse_args()
+    options = parse_options(parser)
     scene = raytracer.with_default_lighting(load_scene(options.scene))
     if options.eye is None and scene.viewpoint is None:
         parser.error("the scene has no camera, so give --eye")
 
-    directions = np.random.default_rng(0).normal(size=(20_000, 3))
+    directions = np.random.default_rng(0).normal(size=(BATCHES[-1], 3))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     origins = np.tile(options.eye or scene.viewpoint.eye, (len(directions), 1))
     speck = raytracer.Scene(np.eye(3), [[0, 1, 2]])
     print(f"compiling or loading kernels: {seconds(raytracer.Tracer, speck):.1f} s")
-    print(f"{len(scene.triangles):,} triangles; thousand rays a second in batches of 1,000, 20,000")
+    batches = ", ".join(f"{count:,}" for count in BATCHES)
+    print(f"{len(scene.triangles):,} triangles; thousand rays a second in batches of {batches}")
     for quality in "direct", "full":
         start = time.perf_counter()
         tracer = raytracer.Tracer(scene, quality, threads=options.threads)
@@ -48,7 +52,7 @@ def main() -> None:
         for call in [tracer.trace] + [tracer.distances] * (quality == "full"):
             rates = [
                 count / seconds(call, origins[:count], directions[:count], repeats=5) / 1000
-                for count in (1000, 20_000)
+                for count in BATCHES
             ]
             print(f"  {call.__name__:10}{rates[0]:8,.0f}{rates[1]:8,.0f}")
 

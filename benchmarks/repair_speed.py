@@ -1,6 +1,6 @@
 """Time repair beside pymeshfix and mapbox-earcut, and against the size of the model.
 
-    pip install pymeshfix mapbox-earcut
+    pip install -e ".[benchmarks]"
     python benchmarks/repair_speed.py DATA
 
 DATA holds meshes/stanford_bunny.obj and polygons/*.json, the fixtures of mapbox/earcut; it
@@ -14,19 +14,24 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from timeit import Timer
 
 import mapbox_earcut
 import numpy as np
 import pymeshfix
+from tiny import EXAMPLES, TINY, parse_options, sized
 
 from tapestry.formats import load_scene
 from tapestry.repair import fill_holes, find_defects, repair, triangulate_polygon
+
+SHOWN = "water-huge3", "water-huge", "hilbert", "issue35", "dude"
+SMALL = 1100  # points
 
 
 def best_times(runs: int, *rivals: Callable[[], object]) -> list[float]:
     """Milliseconds of processor time, which other programs disturb less than the clock."""
     best = [np.inf] * len(rivals)
-    for _ in range(runs):
+    for _ in range(sized(runs, 1)):
         for number, rival in enumerate(rivals):
             start = time.thread_time()
             rival()
@@ -34,8 +39,8 @@ def best_times(runs: int, *rivals: Callable[[], object]) -> list[float]:
     return best
 
 
-def bunny(folder: Path) -> None:
-    scene = load_scene(folder / "meshes/stanford_bunny.obj")
+def model(path: Path) -> None:
+    scene = load_scene(path)
     points, triangles = scene.vertices, scene.triangles
 
     def meshfix_fill() -> object:
@@ -45,7 +50,9 @@ def bunny(folder: Path) -> None:
         mesh.fill_small_boundaries(0, False)
         return mesh.return_arrays()
 
-    print(f"\n{'bunny, arrays in and out':<40}{'ours ms':>10}{'pymeshfix':>11}{'speed-up':>10}")
+    print(
+        f"\n{path.stem + ', arrays in and out':<40}{'ours ms':>10}{'pymeshfix':>11}{'speed-up':>10}"
+    )
     for label, ours, theirs in (
         ("fill_holes / fill_small_boundaries", fill_holes, meshfix_fill),
         (
@@ -58,15 +65,32 @@ def bunny(folder: Path) -> None:
         print(f"{label:<40}{own:>10.1f}{other:>11.1f}{other / own:>10.1f}")
 
 
-def polygons(folder: Path) -> None:
-    print(f"\n{'polygon':<30}{'points':>10}{'ours ms':>10}{'earcut':>11}{'ratio':>10}")
-    for name in "water-huge3", "water-huge", "hilbert", "issue35", "dude":
-        text = (folder / f"polygons/{name}.json").read_text()
-        rings = [np.array(ring, float) for ring in json.loads(text)]
+def read_polygons(folder: Path) -> dict[str, list]:
+    files = (file for file in sorted(folder.glob("*.json")) if file.stem != "expected")
+    return {file.stem: json.loads(file.read_text()) for file in files}
+
+
+def polygons(named: dict[str, list]) -> None:
+    print(f"\n{'polygon':<30}{'points':>10}{'ours µs':>10}{'earcut':>11}{'ratio':>10}")
+    small = {}
+    for name, lists in named.items():
+        rings = [np.array(ring, float) for ring in lists]
         points, ends = np.vstack(rings), np.cumsum([len(ring) for ring in rings], dtype=np.uint32)
         earcut = partial(mapbox_earcut.triangulate_float64, points, ends)
-        own, other = best_times(15, partial(triangulate_polygon, rings), earcut)
-        print(f"{name:<30}{len(points):>10,}{own:>10.2f}{other:>11.2f}{own / other:>10.2f}")
+        # Reading the clock would add the same to two short times, and so flatter the slower.
+        calls = 1 + SMALL // len(points)
+        rivals = partial(triangulate_polygon, rings), earcut
+        batches = (partial(Timer(rival).timeit, calls) for rival in rivals)
+        own, other = 1e3 * np.array(best_times(15, *batches)) / calls
+        if len(points) <= SMALL:
+            small[name] = own / other
+        if name in SHOWN or TINY:
+            print(f"{name:<30}{len(points):>10,}{own:>10,.1f}{other:>11,.1f}{own / other:>10.2f}")
+    ratios, worst = np.array(list(small.values())), max(small, key=small.__getitem__)
+    print(
+        f"{len(small)} of up to {SMALL:,} points: ratios from {ratios.min():.2f} to"
+        f" {ratios.max():.2f} ({worst}), median {np.median(ratios):.2f}, {sum(ratios > 3)} over 3"
+    )
 
 
 def damaged_torus(triangles: int) -> tuple[np.ndarray, np.ndarray]:
@@ -86,7 +110,7 @@ def damaged_torus(triangles: int) -> tuple[np.ndarray, np.ndarray]:
 
 def scaling() -> None:
     print(f"\n{'damaged torus, triangles':<30}{'ms':>10}{'µs each':>10}{'watertight':>12}")
-    for size in 100_000, 300_000, 1_000_000:
+    for size in sized([100_000, 300_000, 1_000_000], [2000]):
         points, triangles = damaged_torus(size)
         (spent,) = best_times(2, partial(repair, points, triangles))
         result = repair(points, triangles)
@@ -98,14 +122,17 @@ def scaling() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", nargs="?", type=Path, default=os.environ.get("TAPESTRY_TEST_DATA"))
-    folder = parser.parse_args().data
+    folder = parse_options(parser).data
     start = time.perf_counter()
     repair(*damaged_torus(5000))
     triangulate_polygon([[(0, 0), (1, 0), (0, 1)]])
     print(f"compiling, or loading the cache: {time.perf_counter() - start:.1f} s")
-    if folder:
-        bunny(folder)
-        polygons(folder)
+    if TINY:
+        model(EXAMPLES / "cracked.obj")
+        polygons({"holed square": [[(0, 0), (4, 0), (4, 4), (0, 4)], [(1, 2), (2, 1), (2, 3)]]})
+    elif folder:
+        model(folder / "meshes/stanford_bunny.obj")
+        polygons(read_polygons(folder / "polygons"))
     else:
         print("no data folder given: leaving out the comparisons")
     scaling()

@@ -12,6 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyglet
+from tiny import parse_options
 
 from tapestry.cli.commands import walk
 from tapestry.cli.inputs.open_setup import open_setup
@@ -57,11 +58,11 @@ def script(app, sampler, options, shown_at):
         sampler.rate, sampler.rays, sizes, started = rate, 0, [], time.perf_counter()
         shown_at.clear()
         controls.press_key("W", False, False)
-        while time.perf_counter() < started + options.seconds:
+        while time.perf_counter() < started + options.seconds or len(shown_at) < 2:
             picture = app.session._shot.picture
             sizes.append((viewer.frame.samples, picture.image.size / 3 if picture else 0))
             yield
-        rays = sampler.rays / options.seconds
+        rays = sampler.rays / (time.perf_counter() - started)
         controls.release_key("W")
         sampler.rate = None
         gaps, (samples, pixels) = 1000 * np.diff(shown_at), np.mean(sizes, axis=0)
@@ -82,7 +83,8 @@ def main():
     parser.add_argument("--seconds", type=float, default=6.0)
     parser.add_argument("--keys", default="", help="press these first, such as T for triangles")
     parser.add_argument("--opengl", action="store_true", help="draw as on a graphics card")
-    options = parser.parse_args()
+    tiny = "box --size 96x54 --samples 1000 --seconds 0.5"
+    options = parse_options(parser, *tiny.split())
 
     setup = open_setup(options)
     sampler = Throttled(setup.sampler)

@@ -19,6 +19,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import psutil
+from tiny import parse_options, sized
 
 import tapestry
 from tapestry.formats import load_scene
@@ -27,9 +28,10 @@ from tapestry.samplers.cluster.errors import ClusterWarning
 from tapestry.samplers.cluster.local import LocalProcesses
 from tapestry.samplers.pool import BATCHES_A_WORKER
 
-RAY_SECONDS = 1e-3
-ROUNDS = 7
-SIZES = 16, 4096  # rays in the batches that a line is fitted to
+RAY_SECONDS = sized(1e-3, 1e-5)
+ROUNDS = sized(7, 1)
+SIZES = 16, sized(4096, 256)  # rays in the batches that a line is fitted to
+BATCHES, TRIPS, SAMPLES = sized((600, 200, 50_000), (20, 2, 1000))
 
 
 class Costly:
@@ -76,8 +78,9 @@ def rays_a_second(sampler, rays, steps=3):
 
 def scaling(counts, sleep):
     started = time.process_time()
-    spin(10**7)
-    sampler = Costly(None if sleep else round(1e7 * RAY_SECONDS / (time.process_time() - started)))
+    spin(loops := sized(10**7, 10**6))
+    loops *= RAY_SECONDS / (time.process_time() - started)
+    sampler = Costly(None if sleep else round(loops))
     with ExitStack() as stack:
         pools = [stack.enter_context(tapestry.ClusterSampler(sampler, n)) for n in counts]
         plain = stack.enter_context(ProcessPoolExecutor(max(counts), get_context("spawn")))
@@ -114,7 +117,7 @@ def any_rays(count):
     return np.tile((0.0, 0.0, 1.0), (2, count, 1))
 
 
-def transport(pool, batches=600):
+def transport(pool, batches=BATCHES):
     """Return the costs to this process, the scheduler and the worker, and a round trip's time."""
     children = psutil.Process().children()
     nodes = [child for child in children if "tapestry.samplers.cluster.node" in child.cmdline()]
@@ -135,22 +138,22 @@ def transport(pool, batches=600):
         under_way.pop().result()
         seconds.append((clocks() - before) / batches)
     trips = []
-    for _ in range(200):
+    for _ in range(TRIPS):
         started = time.perf_counter()
         pool.submit(*any_rays(SIZES[0])).result()
         trips.append(time.perf_counter() - started)
     return *line(seconds).T, np.median(trips)
 
 
-def stepping(quality, samples=50_000):
+def stepping(quality, samples=SAMPLES):
     """Return the costs of planning and absorbing, in a view of the gallery."""
     scene = load_scene("gallery")
     camera = tapestry.Camera(scene.viewpoint.eye, scene.viewpoint.target, size=(1280, 720))
     walk = tapestry.Walkthrough(tapestry.SceneSampler(scene, quality, paths=1), camera)
     while len(walk.mesh) < samples:
-        walk.step(camera, rays=10_000)
+        walk.step(camera, rays=samples // 5)
     stepper, seconds = stepper_of(walk), []
-    for size, batches in zip(SIZES, (300, 10), strict=True):
+    for size, batches in zip(SIZES, sized((300, 10), (2, 2)), strict=True):
         spent = 0.0
         for _ in range(batches):
             spent -= time.process_time()
@@ -198,9 +201,9 @@ def costs():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("part", nargs="?", choices=["scaling", "costs"], help="default: both")
-    parser.add_argument("--workers", type=int, nargs="+", default=[1, 2], metavar="N")
+    parser.add_argument("--workers", type=int, nargs="+", default=sized([1, 2], [1]), metavar="N")
     parser.add_argument("--sleep", action="store_true", help="wait instead of computing")
-    options = parser.parse_args()
+    options = parse_options(parser)
     if options.part != "costs":
         scaling(options.workers, options.sleep)
     if options.part != "scaling":
