@@ -152,7 +152,7 @@ def points_on_segments(
     segments, room = np.ascontiguousarray(segments, np.int64), len(segments)
     while True:
         found, along = np.empty((room, 2), np.int64), np.empty(room)
-        count = _search_segments(tree, points, segments, float(tolerance), found, along)
+        count = search_segments(tree, points, segments, float(tolerance), found, along)
         if count <= room:
             found = found[np.lexsort((along[:count], found[:count, 0]))]
             return found[:, 0], found[:, 1]
@@ -160,7 +160,7 @@ def points_on_segments(
 
 
 @kernel
-def _search_segments(
+def search_segments(
     tree: BoxTree, points: Floats, segments: Ints, reach: float, found: Ints, along: Floats
 ) -> int:
     count = 0

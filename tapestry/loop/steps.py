@@ -123,8 +123,8 @@ class Stepper:
             self.engine.clear()  # new rays will say which of the samples show
         if source is None and self.has_jumped:
             self.put_back(self.reserve.take_from(state.surface.eye))
-        for rows in self._recall.looks(source, thorough, is_final):
-            self.put_back(rows)
+        for rows, near in self._recall.looks(source, thorough, is_final):
+            self.put_back(rows, near)
         self._recalled_at, self.has_jumped, self._is_lost = (thorough, state.live), False, False
 
     def jump(self, camera: Camera) -> None:
@@ -135,14 +135,14 @@ class Stepper:
         self.outlook.follow(camera, camera)
         self.has_jumped, self._recalled_at, self.converged = True, None, False
 
-    def put_back(self, rows: Rows) -> None:
+    def put_back(self, rows: Rows, near: Ints | None = None) -> None:
         """Insert packed samples without asking whether they show."""
         if not len(rows.table):
             return
         found = unpacked(rows)
         found.exposure, self.converged = self.outlook.exposure, False
         self._allow_for(found, is_new=False)
-        slots = self._insert(found, np.arange(len(rows.table)), rows.points, None)
+        slots = self._insert(found, np.arange(len(rows.table)), rows.points, near)
         is_kept = slots != NO_VERTEX
         self.notes.witness[slots[is_kept]] = (witness := rows.value("witness"))[is_kept]
         self.reserve.add(rows.chosen(np.flatnonzero(~is_kept & (witness == FRESH))))
@@ -227,9 +227,8 @@ class Stepper:
         rays = np.flatnonzero(usable & ~self._revisit(batch, found, distance, usable))
         self._unfiltered += len(usable) - len(rays)
         points = batch.eye + batch.directions[rays] * distance[rays, None]
-        near = batch.near[rays]
         self._stowing.keep_rays(
-            found, rays[self._insert(found, rays, points, near) == NO_VERTEX], distance
+            found, rays[self._insert(found, rays, points, batch.near[rays]) == NO_VERTEX], distance
         )
         if not usable.all():
             wanted = batch.revisited[~usable]
@@ -258,7 +257,7 @@ class Stepper:
         """Update or remove the samples that rays went back to. Say which rays found theirs."""
         state = self.engine.state
         rays = np.flatnonzero(usable & ~np.isnan(batch.revisited[:, 0]))
-        slots = self.engine.find(batch.revisited[rays])
+        slots = self.engine.find(batch.revisited[rays], batch.near[rays])
         # A base vertex is displaced by the insertion that follows.
         is_sample = (slots != NO_VERTEX) & (state.kind[slots] == SAMPLE)
         rays, slots = rays[is_sample], slots[is_sample]

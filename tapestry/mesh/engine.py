@@ -10,6 +10,7 @@ from raytracer.compiled import Struct
 from raytracer.vectors import Vector
 from tapestry.geometry.arrays import Bools, Floats, Ints
 from tapestry.geometry.worklist import resized
+from tapestry.mesh.core.approach import approach
 from tapestry.mesh.core.limits import Limits
 from tapestry.mesh.core.locate import find_vertices
 from tapestry.mesh.core.state import BASE, FREE, GAP_EVERY, NO_VERTEX, SAMPLE, MeshState
@@ -89,7 +90,7 @@ class Engine:
         state.clock += 1
         order, slots = curve_order(points, state.surface.eye), np.empty(len(points), np.int64)
         if len(points) < state.live:
-            near = np.full(len(points), -1) if near is None else near[order]
+            near = self._approach(points, order, near)
             self._scattered += fill_among_neighbours(state, points, colors, order, near, slots)
         else:
             self._scattered, near = self._scattered + state.free_count, None
@@ -102,11 +103,19 @@ class Engine:
         result[order] = np.where(state.kind[slots] == SAMPLE, slots, NO_VERTEX)
         return result
 
-    def find(self, points: Floats) -> Ints:
+    def find(self, points: Floats, near: Ints | None = None) -> Ints:
         """Return the slot of the vertex that equals each point, or NO_VERTEX."""
-        found = np.empty(len(points), np.int64)
-        find_vertices(self.state, points, curve_order(points, self.state.surface.eye), found)
-        return found
+        order, (found, result) = (
+            curve_order(points, self.state.surface.eye),
+            np.empty((2, len(points)), np.int64),
+        )
+        find_vertices(self.state, points[order], self._approach(points, order, near), found)
+        result[order] = found
+        return result
+
+    def _approach(self, points: Floats, order: Ints, near: Ints | None) -> Ints:
+        offsets = points.take(order, axis=0) - self.state.surface.eye
+        return approach(self.state, offsets, None if near is None else near[order])
 
     def remove(self, vertices: Ints, are_losses: bool = False) -> None:
         """Remove distinct live vertices. They are losses if they are only hidden, and not wrong."""

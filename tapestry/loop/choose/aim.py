@@ -17,6 +17,8 @@ from raytracer.vectors import (
 from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.halfedges import ALL_EDGES, origin, swing, triangle_of, twin, vertices_of
 from tapestry.geometry.predicates import site
+from tapestry.geometry.preload import GROUP, preload_around
+from tapestry.geometry.simd import on_stack, prefetch
 from tapestry.geometry.worklist import enlist
 from tapestry.loop.choose.ranking import VERTEX_CLAIM, stalest_corner
 from tapestry.loop.choose.tuning import SPOT_CHECK_EVERY
@@ -47,6 +49,8 @@ def aim(
         triangle, vertex = triangles[index], vertices[index]
         if count == len(directions):
             break
+        if index % GROUP == 0:
+            _preload(state, survey, triangles[index : index + GROUP])
         if vertex == NO_VERTEX and index % SPOT_CHECK_EVERY == 0:
             vertex = stalest_corner(state, survey, triangle)
         if vertex == DART:
@@ -64,6 +68,18 @@ def aim(
         targets[count], near[count] = vertex, triangle
         count += 1
     return count
+
+
+@inline
+def _preload(state: MeshState, survey: Survey, triangles: Ints) -> None:
+    known = on_stack(GROUP)[: len(triangles)]
+    for index, triangle in enumerate(triangles):
+        known[index] = min(triangle, 2 * state.slots - 1)  # it may be a dart's row
+        prefetch(survey.notes.claims, triangle >> 1)
+    preload_around(state.surface, known, 2)
+    for triangle in known:
+        for vertex in vertices_of(state.surface, signed(triangle)):
+            prefetch(survey.looks, vertex)
 
 
 @inline

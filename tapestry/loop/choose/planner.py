@@ -1,5 +1,6 @@
 """Choose the next batch of rays."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,17 +18,20 @@ from tapestry.loop.choose.ranking import (
     rest_triangles,
 )
 from tapestry.loop.choose.tuning import (
+    AROUND_A_GAP,
     CROWDED,
     FEWEST_DARTS,
     FULL,
     LENIENT_RUNNERS_UP,
     LENIENT_SLICE,
+    MOST_GAPS,
     REST,
     RUNNERS_UP,
     SLICE,
 )
 from tapestry.loop.choose.vertex_scores import BEHIND, Survey, list_corners, look_at
 from tapestry.loop.samples.sample_data import SampleData
+from tapestry.mesh.core.approach import approach
 from tapestry.mesh.core.state import BASE, NO_VERTEX
 from tapestry.mesh.edit.base import far_away
 from tapestry.mesh.engine import Engine
@@ -65,9 +69,7 @@ class Planner:
         survey.number += 1
         survey.reserve(len(state.kind))
         directions, targets = np.empty((rays, 3)), np.empty(rays, np.int64)
-        darts, dart_gains = self._throw_darts(rays // 8)
-        if dart_gains.any():  # the view has gaps, which deserve a finer look
-            darts, dart_gains = self._throw_darts(rays)
+        darts, dart_gains = self._throw_darts(rays)
         near = np.full(rays, -1)
         count = self._aim_at_bases(directions, targets)
         is_lenient = state.noisy and len(survey.notes.layers) > 0
@@ -105,17 +107,27 @@ class Planner:
         self.survey.notes.claims[vertices, VERTEX_CLAIM] = self.survey.number + REST
 
     def _throw_darts(self, rays: int) -> tuple[Floats, Floats]:
-        """Return about `rays` directions, on a jittered grid over the view, and their gains."""
-        state, outlook = self._engine.state, self.survey.outlook
-        darts, view = outlook.scatter(max(rays, FEWEST_DARTS), self._random)
-        self.survey.largest_area = view / len(darts)
-        self.survey.crowded_area = self._crowded_area(view)
-
-        gains, shown = np.empty(len(darts)), np.empty((len(darts), 3))
-        judge_darts(state, self.survey, darts, far_away(self._engine.eye), gains, shown)
+        """Return directions on a jittered grid over the view, and their gains."""
+        survey, outlook = self.survey, self.survey.outlook
+        darts, view = outlook.scatter(max(rays // 8, FEWEST_DARTS), self._random)
+        survey.largest_area, survey.crowded_area = view / len(darts), self._crowded_area(view)
+        areas, gains, shown = self._judge_darts(darts)
         outlook.exposure = auto_exposure(shown)
+        if gains.any():  # the view has gaps, and their surroundings deserve a finer look
+            reach = math.cos(min(AROUND_A_GAP * math.sqrt(survey.largest_area), math.pi))
+            coarse, (darts, _) = darts, outlook.scatter(max(rays, FEWEST_DARTS), self._random)
+            survey.largest_area = view / len(darts)
+            gaps = coarse[areas > survey.largest_area / 2]
+            if len(gaps) < MOST_GAPS:
+                darts = darts[(darts @ gaps.T > reach).any(axis=1)]
+            gains = self._judge_darts(darts)[1]
         # Ties are broken at random, or a small budget would all go to one part of the view.
         return darts, gains * self._random.uniform(0.9, 1.1, len(gains))
+
+    def _judge_darts(self, darts: Floats) -> tuple[Floats, Floats, Floats]:
+        state, (areas, gains), shown = self._engine.state, np.empty((2, len(darts))), darts.copy()
+        judge_darts(state, self.survey, darts, approach(state, darts), areas, gains, shown)
+        return areas, gains, shown
 
     def _crowded_area(self, view: float) -> float:
         """In a full mesh a new sample costs an old one, so only repeat visits lower the noise."""

@@ -21,7 +21,8 @@ from raytracer.vectors import (
 from tapestry.geometry.arrays import Bools, Floats, Floats32, Indices, Ints, signed
 from tapestry.geometry.halfedges import eye_of, is_vacant, vertices_of
 from tapestry.geometry.predicates import site
-from tapestry.geometry.simd import prefetch
+from tapestry.geometry.preload import GROUP, STARS, preload_stars
+from tapestry.geometry.simd import on_stack, prefetch
 from tapestry.geometry.worklist import enlist
 from tapestry.loop.choose.importance import importance
 from tapestry.loop.choose.tuning import (
@@ -148,21 +149,24 @@ def judge_triangles(
 @kernel
 def find_buried(state: MeshState, survey: Survey, vertices: Indices, buried: Bools) -> None:
     """Say which of the vertices are hidden."""
-    surface = state.surface
+    neighbours = on_stack(STARS)
     for index in range(len(vertices)):
-        sooner, later = (
-            vertices[min(index + 2, len(vertices) - 1)],
-            vertices[min(index + 4, len(vertices) - 1)],
-        )
-        prefetch(surface.corner, later)
-        prefetch(survey.notes.seen_from, later)
-        prefetch(surface.edges, surface.corner[sooner])
+        if index % GROUP == 0:
+            for vertex in vertices[index : index + GROUP]:
+                prefetch(survey.notes.seen_from, vertex)
+            preload_stars(state.surface, vertices[index : index + GROUP], neighbours)
         buried[index] = is_buried(state, survey.notes, signed(vertices[index]))
 
 
 @kernel
 def judge_darts(
-    state: MeshState, survey: Survey, darts: Floats, far: float, gains: Floats, shown: Floats
+    state: MeshState,
+    survey: Survey,
+    darts: Floats,
+    triangles: Ints,
+    areas: Floats,
+    gains: Floats,
+    shown: Floats,
 ) -> None:
     """Fill in the gain of a ray along each dart that hits a large triangle, and the colour there.
 
@@ -170,12 +174,11 @@ def judge_darts(
     """
     surface = state.surface
     for index in range(len(darts)):
-        direction = row(darts, index)
-        triangle = locate(state, add(eye_of(surface), scale(direction, far)))
+        direction, triangle = row(darts, index), triangles[index]
         corners = vertices_of(surface, triangle)
         enlist(state.reshaped, triangle, 0)
         a, b, c = site(surface, corners[0]), site(surface, corners[1]), site(surface, corners[2])
-        area = dot(a, cross(subtract(b, a), subtract(c, a))) / 2
+        areas[index] = area = dot(a, cross(subtract(b, a), subtract(c, a))) / 2
         store(shown, index, row(state.colors, corners[0]))
         gains[index] = 0.0
         resting = triangle_claim(survey.notes, triangle) > survey.number

@@ -19,7 +19,7 @@ from tapestry.mesh.core.state import SAMPLE, MeshState
 # Columns of `looks`, after a direction in the camera's frame. BEHIND is set by the survey, for a
 # vertex at the foot of a cliff.
 TONE, NEARNESS, WEIGHT, STALE, NOISE, SURPRISE, WITNESS, BEHIND = 3, *range(6, 13)
-_AHEAD = 8  # items, for prefetching
+_AHEAD = 12  # items, for prefetching
 
 
 class Survey(Struct):
@@ -68,6 +68,10 @@ def look_at(state: MeshState, survey: Survey, vertices: Indices) -> None:
         prefetch(state.colors, upcoming)
         prefetch(notes.ageing, upcoming)
         prefetch(survey.looks, upcoming)
+        prefetch(state.kind, upcoming)
+        if state.noisy or len(notes.layers):
+            prefetch(notes.layered, upcoming)
+            prefetch(notes.level, upcoming)
         _look(state, survey, signed(vertices[index]))
 
 
@@ -91,7 +95,7 @@ def _look(state: MeshState, survey: Survey, vertex: int) -> None:
     look[WEIGHT] *= max(1 / (1 + fading), 0.3)
     look[STALE] = min(drifted + notes.suspicion[vertex], STALEST) / (1 + 0.15 * fading)
     look[SURPRISE], look[WITNESS] = notes.surprise[vertex], notes.witness[vertex]
-    if notes.layered[vertex]:
+    if len(notes.layers) and notes.layered[vertex]:
         # Texture and emitters come from the surfaces, so only the light counts.
         grey = notes.level[vertex] * PLAIN_ALBEDO
         shown = look[TONE], look[TONE + 1], look[TONE + 2] = tone(

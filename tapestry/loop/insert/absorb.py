@@ -20,7 +20,8 @@ from raytracer.vectors import (
 from tapestry.geometry.arrays import Floats32, Ints, signed
 from tapestry.geometry.halfedges import origin, swing, triangle_of
 from tapestry.geometry.predicates import point_of, site
-from tapestry.geometry.simd import prefetch
+from tapestry.geometry.preload import GROUP, STARS, preload_stars
+from tapestry.geometry.simd import on_stack, prefetch
 from tapestry.geometry.worklist import enlist
 from tapestry.loop.insert.findings import Findings
 from tapestry.loop.insert.relight import spread_change
@@ -68,9 +69,13 @@ def record_new(
         prefetch(notes.ageing, upcoming)
         prefetch(notes.light, upcoming)
         prefetch(notes.seen_from, upcoming)
+        prefetch(state.surface.points, upcoming)
+        prefetch(state.colors, upcoming)
         if slots[index] != NO_VERTEX:
             _overwrite(state, notes, found, rays[index], slots[index])
-    for vertex in slots:
+    for index, vertex in enumerate(slots):
+        if index % GROUP == 0:
+            _preload(state, notes, slots[index : index + GROUP])
         if vertex == NO_VERTEX:
             continue
         centre, expected, total, drift = site(surface, vertex), (0.0, 0.0, 0.0), 0.0, 0.0
@@ -91,6 +96,21 @@ def record_new(
         if not found.knows_gloss:
             notes.drift[vertex] = max(notes.drift[vertex], drift / total)
     return raw
+
+
+@subroutine
+def _preload(state: MeshState, notes: SampleData, vertices: Ints) -> None:
+    neighbours = on_stack(STARS)
+    for vertex in vertices:
+        prefetch(notes.light, vertex)
+        prefetch(notes.layers, vertex)
+    for vertex in neighbours[: preload_stars(state.surface, vertices, neighbours)]:
+        prefetch(state.colors, vertex)
+        prefetch(notes.ageing, vertex)
+        if state.noisy:
+            prefetch(state.born, vertex)
+            prefetch(notes.normal, vertex)
+            prefetch(notes.layers, vertex)
 
 
 @inline
@@ -146,6 +166,8 @@ def record_visits(
 ) -> None:
     """Update the samples in `slots`, which `rays` found where they were."""
     for index in range(len(rays)):
+        if index % GROUP == 0:
+            _preload(state, notes, slots[index : index + GROUP])
         ray, vertex = rays[index], slots[index]
         color, old = row(found.color, ray), row(notes.traced, vertex)
         if notes.witness[vertex] != FRESH:

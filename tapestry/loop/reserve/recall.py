@@ -30,7 +30,7 @@ _FIRST_LOOK, _MOST_ROWS = 1024, 1 << 22
 _ROWS_A_DART, _MOST_DARTS = 4, 16_384
 _WORTH_MORE = 0.2  # the share of rows that came back, from which a larger look follows
 _WORTH_A_LOOK = 0.03  # below that share, as on new ground, the next moves go without
-_LONGEST_PAUSE = 5  # moves
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 2, 7  # moves; a rarer look finds more for the same cost
 _GROWTH = 4
 _LAST_LOOK = 1.5  # rows for each that the mesh has room for in the view
 _ON_THE_MOVE = 1.3  # times the least spacing; any closer, and the next move would push them out
@@ -55,8 +55,10 @@ class Recall:
             ~show_in_surfaces(source, state.surface.eye, points, rays, notes.normal[asked])
         ]
 
-    def looks(self, source: object, thorough: bool, even_stale: bool) -> Iterator[Rows]:
-        """Take rows out of the reserve, and yield them to be inserted before the next look.
+    def looks(
+        self, source: object, thorough: bool, even_stale: bool
+    ) -> Iterator[tuple[Rows, Ints]]:
+        """Take rows out of the reserve, and yield them with their triangles, to be inserted.
 
         `source` has surfaces, or is None. A look that is not `thorough` takes a bounded time,
         unless it finds much.
@@ -74,11 +76,11 @@ class Recall:
         while len(self._reserve):
             # Stale ones come last, or they would take the places of better ones.
             takes_stale = even_stale and (most >= last or not thorough)
-            rows, looked_at, are_all = self._look(source, most, spacing, takes_stale)
+            rows, near, looked_at, are_all = self._look(source, most, spacing, takes_stale)
             is_vain = len(rows.table) < _WORTH_A_LOOK * most and not thorough
-            self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if is_vain else 0
+            self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if is_vain else _SHORTEST_PAUSE
             if len(rows.table):
-                yield rows
+                yield rows, near
             is_fruitful = len(rows.table) > _WORTH_MORE * max(looked_at, most / _GROWTH)
             if most >= last or not (is_fruitful or (thorough and (even_stale or not are_all))):
                 return
@@ -86,14 +88,14 @@ class Recall:
 
     def _look(
         self, source: object, most: int, spacing: float, even_stale: bool
-    ) -> tuple[Rows, int, bool]:
+    ) -> tuple[Rows, Ints, int, bool]:
         state = self._engine.state
         eye, seen = state.surface.eye, self._seen(source, min(most // _ROWS_A_DART, _MOST_DARTS))
         if not len(seen):
-            return Rows.none(), 0, True
+            return Rows.none(), np.empty(0, np.int64), 0, True
         found = self._reserve.near(eye, seen, most)
         rows, points = found.rows, found.rows.points
-        verdicts = judge_by_mesh(state, points, rows.offsets, spacing)
+        verdicts, near = judge_by_mesh(state, points, rows.offsets, spacing)
         wanted = verdicts == ON_MESH if source is None else verdicts != CROWDED
         if not even_stale:
             turned = np.linalg.norm(_unit(points - eye) - _unit(rows.offsets), axis=1)
@@ -104,7 +106,7 @@ class Recall:
             normals = some.value("normal")
             chosen = chosen[show_in_surfaces(source, eye, points[chosen], some.offsets, normals)]
         self._reserve.remove(found.places[chosen])
-        return rows.chosen(chosen), len(points), found.are_all
+        return rows.chosen(chosen), near[chosen], len(points), found.are_all
 
     def _seen(self, source: object, darts: int) -> Floats:
         """Return the offsets from the eye of points spread over the view."""

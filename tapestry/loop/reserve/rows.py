@@ -8,18 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from raytracer.colors import LUMINANCE
-from tapestry.geometry.arrays import Floats, Floats32, Indices, Ints
+from raytracer.compiled import inline, kernel
+from tapestry.geometry.arrays import Bools, Floats, Floats32, Indices, Ints
+from tapestry.geometry.simd import prefetch
 from tapestry.loop.insert.findings import Findings
 from tapestry.loop.samples.sample_data import (
     FRESH,
     LAYER_COLUMNS,
+    LIGHT_COLUMNS,
     SPLIT,
     UNSPLIT,
     UNWITNESSED,
     Light,
     SampleData,
 )
-from tapestry.loop.samples.shorts import NORMAL_SHIFT, Words, rounded, shortened, widened
+from tapestry.loop.samples.shorts import NORMAL_SHIFT, Words, rounded, rounded_word, widened
 
 _WIDE = 10  # words: the number of the ray's origin, then four float32
 _OFFSET_BITS, _REFLECTION_BITS = 19, 11
@@ -54,6 +57,23 @@ _SHIFTS = np.array(
 _OF_ALL = ("layered", "visits", "albedo", "normal")
 _OF_LAYERS = tuple(name for name, _, _ in _SHORTS[6:])
 WORDS = _WIDE + len(_BITS)
+
+
+def _sources() -> Ints:
+    """Return, without and with layers, each short's column of `light` and then `layers`, or −1."""
+    numbers = np.arange(LIGHT_COLUMNS + LAYER_COLUMNS, dtype=np.float32)[None]
+    columns = Light(light=numbers[:, :LIGHT_COLUMNS], layers=numbers[:, LIGHT_COLUMNS:])
+    sources = np.full((2, len(_BITS)), -1)
+    for name in _OF_ALL + _OF_LAYERS:
+        sources[int(name in _OF_LAYERS) :, _COLUMNS[name]] = getattr(columns, name)[0]
+    sources[0, _COLUMNS["indirect"]] = columns.traced[0]
+    sources[0, _COLUMNS["variances"]] = -1, columns.variance[0], -1
+    return sources
+
+
+_SOURCES = _sources()
+_LAYERED = vars(Light)["layered"].first
+_REFLECTION_DISTANCE = vars(Light)["reflection_distance"].first
 
 
 class Rows(NamedTuple):
@@ -109,39 +129,53 @@ def joined(pieces: list[Rows]) -> Rows:
 
 def rows_of_vertices(notes: SampleData, vertices: Ints) -> Rows:
     offsets = notes.seen_along[vertices] * notes.reach[vertices, None].astype(float)
-    witness = np.where(notes.witness[vertices] == FRESH, FRESH, UNWITNESSED)
-    ageing = {"drift": notes.drift[vertices], "witness": witness}
-    return _packed(notes, vertices, notes.seen_from[vertices], offsets, ageing)
+    origins, drift = notes.seen_from.take(vertices, axis=0), notes.drift[vertices].astype(float)
+    return _packed(notes, vertices, origins, offsets, drift, notes.witness[vertices] == FRESH)
 
 
 def rows_of_rays(found: Findings, rays: Ints, distance: Floats) -> Rows:
     origins = found.origin.take(rays, axis=0, mode="clip")
     offsets = found.direction[rays] * distance[rays, None]
-    return _packed(found, rays, origins, offsets, {"drift": found.drift[rays]})
+    return _packed(found, rays, origins, offsets, found.drift[rays], np.ones(len(rays), bool))
 
 
 def _packed(
-    source: Light, indices: Ints, origins: Floats, offsets: Floats, ageing: dict[str, np.ndarray]
+    source: Light, indices: Ints, origins: Floats, offsets: Floats, drift: Floats, is_fresh: Bools
 ) -> Rows:
     """Pack some rows of `source`. The other arguments have a row for each of those."""
-    light = Light(light=source.light.take(indices, axis=0))
-    light.layers = np.zeros((len(indices), LAYER_COLUMNS), np.float32)
-    plain = light.layered == 0
-    if len(source.layers):
-        light.layers = source.layers.take(indices, axis=0)
-        light.layers[plain] = 0.0
-    light.indirect[plain], light.variances[plain, 1] = light.traced[plain], light.variance[plain]
-    values = np.zeros((len(indices), len(_BITS)), np.float32)
-    for name in _OF_ALL + _OF_LAYERS:
-        values[:, _COLUMNS[name]] = getattr(light, name)
-    for name, column in ageing.items():
-        values[:, _COLUMNS[name]] = column
     _, first, numbers = np.unique(origins @ (1, np.e, np.pi), True, True)
     rows = Rows(origins[first], np.empty((len(indices), WORDS), np.uint16))
     rows.numbers[:], rows.offsets[:] = numbers, rounded(offsets, _OFFSET_BITS)
-    rows.table.view(np.float32)[:, 4] = rounded(light.reflection_distance, _REFLECTION_BITS)
-    rows.table[:, _WIDE:] = shortened(np.nan_to_num(values + _SHIFTS).clip(-1e38, 1e38), _BITS)
+    _pack(source.light, source.layers, indices, drift, is_fresh, rows.table)
     return rows
+
+
+@kernel
+def _pack(
+    light: Floats32, layers: Floats32, indices: Ints, drift: Floats, is_fresh: Bools, table: Words
+) -> None:
+    for place, index in enumerate(indices):
+        upcoming = indices[min(place + 8, len(indices) - 1)]
+        prefetch(light, upcoming)
+        prefetch(layers, upcoming)
+        shorts, is_layered = table[place, _WIDE:], int(light[index, _LAYERED] != 0)
+        shorts[0] = _short(drift[place], _BITS[0])
+        shorts[1] = _short(FRESH if is_fresh[place] else UNWITNESSED, _BITS[1])
+        for column in range(2, len(_BITS)):
+            source, value = _SOURCES[is_layered, column], np.float32(0)
+            if source >= LIGHT_COLUMNS:
+                value = layers[index, source - LIGHT_COLUMNS]
+            elif source >= 0:
+                value = light[index, source]
+            shorts[column] = _short(value + _SHIFTS[column], _BITS[column])
+        reach = layers[index, _REFLECTION_DISTANCE] if is_layered else 0.0
+        word = rounded_word(reach, _REFLECTION_BITS)
+        table[place, _WIDE - 2], table[place, _WIDE - 1] = word & 0xFFFF, word >> 16
+
+
+@inline
+def _short(value: float, bits: int) -> int:
+    return rounded_word(min(max(value, -1e38), 1e38) if value == value else 0.0, bits) >> 16
 
 
 def unpacked(rows: Rows) -> Findings:

@@ -11,6 +11,7 @@ from tapestry.geometry.halfedges import eye_of, vertices_of
 from tapestry.geometry.predicates import point_of, site
 from tapestry.loop.samples.depth_edges import is_depth_edge
 from tapestry.loop.stations.stored import StoredSurfaces, first_layer
+from tapestry.mesh.core.approach import approach, start_near
 from tapestry.mesh.core.locate import locate
 from tapestry.mesh.core.state import SAMPLE, MeshState, squared_depth
 from tapestry.mesh.edit.base import far_away
@@ -29,7 +30,7 @@ _SAME_RAY = 2e-3  # of the distance: the eye is so near where a sample was trace
 def depths_in_mesh(state: MeshState, directions: Floats) -> Floats:
     """Return the distances of two corners of the triangle in each direction; NaN for a guess."""
     depths = np.empty((2, len(directions)))
-    _corner_depths(state, directions, far_away(tuple(state.surface.eye.tolist())), depths)
+    _corner_depths(state, approach(state, directions), depths)
     return depths
 
 
@@ -41,11 +42,10 @@ def room_towards(state: MeshState, point: Floats) -> float:
 
 
 @kernel
-def _corner_depths(state: MeshState, directions: Floats, far: float, depths: Floats) -> None:
-    for index in range(len(directions)):
-        triangle = locate(state, add(eye_of(state.surface), scale(row(directions, index), far)))
+def _corner_depths(state: MeshState, triangles: Ints, depths: Floats) -> None:
+    for index in range(len(triangles)):
         least, most = math.inf, 0.0
-        for vertex in vertices_of(state.surface, triangle):
+        for vertex in vertices_of(state.surface, triangles[index]):
             if state.kind[vertex] == SAMPLE:
                 depth = math.sqrt(squared_depth(state, vertex))
                 least, most = min(least, depth), max(most, depth)
@@ -53,18 +53,32 @@ def _corner_depths(state: MeshState, directions: Floats, far: float, depths: Flo
         depths[1, index] = least if 0 < least < 0.9 * most else math.nan
 
 
-def judge_by_mesh(state: MeshState, points: Floats, rays: Floats32, spacing: float) -> Bytes:
-    """`rays` led to the points. One within `spacing` radians of a sample is CROWDED."""
+def judge_by_mesh(
+    state: MeshState, points: Floats, rays: Floats32, spacing: float
+) -> tuple[Bytes, Ints]:
+    """Return verdicts, and the triangle at each point. `rays` led to the points.
+
+    One within `spacing` radians of a sample is CROWDED.
+    """
     verdicts, order = np.empty(len(points), np.uint8), curve_order(points, state.surface.eye)
-    _judge(state, points, np.ascontiguousarray(rays, float), order, spacing, verdicts)
-    return verdicts
+    near = approach(state, points.take(order, axis=0) - state.surface.eye)
+    _judge(state, points, np.ascontiguousarray(rays, float), order, near, spacing, verdicts)
+    near[order] = near.copy()
+    return verdicts, near
 
 
 @kernel
 def _judge(
-    state: MeshState, points: Floats, rays: Floats, order: Ints, spacing: float, verdicts: Bytes
+    state: MeshState,
+    points: Floats,
+    rays: Floats,
+    order: Ints,
+    near: Ints,
+    spacing: float,
+    verdicts: Bytes,
 ) -> None:
-    for index in order:
+    for place, index in enumerate(order):
+        start_near(state, near, place, 0)
         verdicts[index] = _verdict(state, row(points, index), row(rays, index), spacing)
 
 

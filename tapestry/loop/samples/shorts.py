@@ -8,7 +8,8 @@ import zlib
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tapestry.geometry.arrays import Floats32
+from raytracer.compiled import inline
+from tapestry.geometry.arrays import Floats32, signed
 
 Words = NDArray[np.uint16]
 
@@ -21,6 +22,13 @@ def rounded(values: ArrayLike, bits: ArrayLike) -> Floats32:
     words = np.asarray(values, np.float32).view(np.uint32) + (np.uint32(1) << dropped >> 1)
     words &= np.uint32(0xFFFFFFFF) << dropped
     return words.view(np.float32)
+
+
+@inline
+def rounded_word(value: float, bits: int) -> int:
+    """`rounded` for a kernel: return the bits of the float32."""
+    word, dropped = signed(np.float32(value).view(np.uint32)), 23 - bits
+    return (word + (1 << dropped >> 1)) >> dropped << dropped
 
 
 def shortened(values: ArrayLike, bits: ArrayLike = 7) -> Words:

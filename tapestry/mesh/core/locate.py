@@ -17,6 +17,7 @@ from tapestry.geometry.halfedges import (
     vertices_of,
 )
 from tapestry.geometry.predicates import facing, point_of
+from tapestry.mesh.core.approach import start_near
 from tapestry.mesh.core.state import NO_VERTEX, MeshState
 
 # A walk can circle where the mesh is not Delaunay. So a long one tosses a coin between two
@@ -65,9 +66,10 @@ def _search_all(state: MeshState, point: Vector) -> int:
 
 
 @kernel
-def find_vertices(state: MeshState, points: Floats, order: Ints, found: Ints) -> None:
+def find_vertices(state: MeshState, points: Floats, near: Ints, found: Ints) -> None:
     """Fill `found` with the vertex that equals each point, or NO_VERTEX."""
-    for index in order:
+    for index in range(len(points)):
+        start_near(state, near, index, 0)
         point = row(points, index)
         found[index] = NO_VERTEX
         for vertex in vertices_of(state.surface, locate(state, point)):

@@ -11,11 +11,10 @@ from raytracer.compiled import inline, kernel
 from raytracer.vectors import Vector, row, store
 from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.flipper import flip_to_delaunay
-from tapestry.geometry.halfedges import is_vacant, vertices_of
+from tapestry.geometry.halfedges import vertices_of
 from tapestry.geometry.predicates import site
-from tapestry.geometry.preload import GROUP, preload_around
 from tapestry.geometry.simd import prefetch
-from tapestry.mesh.core.locate import locate
+from tapestry.mesh.core.approach import start_near
 from tapestry.mesh.core.state import (
     GAP_EVERY,
     NO_VERTEX,
@@ -66,18 +65,16 @@ def fill_among_neighbours(
 ) -> int:
     """Like `fill_in_order`, for a few points. Return how many found no slot by their neighbours'.
 
-    `near[i]` may name a triangle close to point i, or be −1; it becomes the one that holds it.
+    `near[i]` is a triangle at `points[order[i]]`.
     """
     scattered = 0
     for index in range(len(order)):
-        point = row(points, order[index])
-        _start_near(state, near, index)
-        near[index] = locate(state, point)
-        vertex = take_slot_near(state, min(vertices_of(state.surface, near[index])))
+        start_near(state, near, index, 0)
+        vertex = take_slot_near(state, min(vertices_of(state.surface, state.hint)))
         if vertex == NO_VERTEX:
             vertex, scattered = take_slot(state), scattered + 1
         slots[index] = vertex
-        _store(state, vertex, point, row(colors, order[index]))
+        _store(state, vertex, row(points, order[index]), row(colors, order[index]))
     return scattered
 
 
@@ -116,19 +113,11 @@ def _link_in_rounds(state: MeshState, vertices: Ints, displace_bases: bool, near
             if stride < coarsest and index & (_GROWTH * stride - 1) == 0:
                 continue  # done in an earlier round
             if len(near):
-                _start_near(state, near, index)
+                start_near(state, near, index, 2)
             if not _link(state, vertices[index], displace_bases):
                 return False
         stride //= _GROWTH
     return True
-
-
-@inline
-def _start_near(state: MeshState, near: Ints, index: int) -> None:
-    if index % GROUP == 0:
-        preload_around(state.surface, near[index : index + GROUP], 2)
-    if 0 <= near[index] < 2 * state.slots and not is_vacant(state.surface, near[index]):
-        state.hint = near[index]
 
 
 @inline

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from raytracer.compiled import Struct, array, inline, kernel, nested, subroutine
 from raytracer.vectors import Vector, add, cross, dot, row, subtract, unit
 from tapestry.geometry.arrays import MAX_COORDINATE, Floats, Indices, Ints, finite_rows, real_array
-from tapestry.geometry.boxtree import BoxTree, _search_segments, build_tree
+from tapestry.geometry.boxtree import BoxTree, build_tree, search_segments
 from tapestry.geometry.bridges import NONE, Outline, bridge_and_chain
 from tapestry.geometry.halfedges import BORDER, Triangulation, link, twin, vertices_of
 from tapestry.geometry.planar_ears import PlanarRing, cut_polygon, improve_shapes
@@ -213,7 +213,7 @@ def _direct_edges(work: _Workspace, flat: Floats, rings: int) -> bool:
 def _split_where_touched(work: _Workspace, edges: Ints, tolerance: float) -> int:
     """Copy the edges to the outline, in pieces between the vertices on them, and count those."""
     points, ends = work.surface.points, work.outline.vertex
-    touches = _search_segments(work.ring.tree, points, edges, tolerance, work.touches, work.along)
+    touches = search_segments(work.ring.tree, points, edges, tolerance, work.touches, work.along)
     if len(edges) + touches > len(work.edges):
         return _NO_ROOM
     for touch in range(touches):
