@@ -15,12 +15,14 @@ from raytracer.scratch import Scratch
 from tapestry.camera.pinhole import Camera
 from tapestry.formats.saved.walkthroughs import Autosave, name_beside
 from tapestry.geometry.arrays import Bytes, Floats32
+from tapestry.interactive.convergence import Convergence
 from tapestry.interactive.overlays import Inspector, Overlay
 from tapestry.interactive.packing import Packed, pack
 from tapestry.interactive.sampler_thread import BatchSizer, Job, SamplerThread
 from tapestry.interactive.setup import Setup
 from tapestry.interactive.threads import start_behind_window
 from tapestry.loop.choose.planner import Batch
+from tapestry.loop.choose.tuning import FULL
 from tapestry.loop.draw.compose import Composer
 from tapestry.loop.draw.mesh_copy import MeshCopy
 from tapestry.loop.filter.readings import Layers, take_readings
@@ -40,8 +42,6 @@ _LONGEST_DELAY = 120.0  # seconds for which a save waits for the camera to rest
 STILL_AFTER = 0.25  # seconds after which the camera counts as resting
 _STALE_AFTER = 2.0  # metres; rays from farther back mostly show what is now hidden
 _SHARE_RECALLING = 0.3  # of the time on the move
-# Noise, or a full mesh, can use rays for ever. So many for each sample that it holds are enough.
-_ENOUGH_RAYS = 3
 _METER_EVERY = 0.4  # seconds
 
 
@@ -70,7 +70,7 @@ class Frame:
     dropped: int
     last_move: MoveStats | None
     idle: bool  # no more rays will be traced for this view
-    converged: bool  # nor would they help
+    is_full: bool  # the mesh has all the samples that it may
 
     def render(self, camera: Camera) -> Floats32:
         """Return the full picture, however long that takes."""
@@ -101,7 +101,7 @@ class MeshThread:
         self._wake, self._stopped = threading.Event(), False
         self._returned: deque[tuple[Batch, Samples | None, float]] = deque()
         self._under_way = [0, 0]  # batches, by their visits: of direct light alone, and full
-        self._rays_at_change = self._in_view = 0
+        self._in_view = 0
         self.trace_sizers, self._step_sizers = ([BatchSizer(), BatchSizer()] for _ in range(2))
         self._changed_at, self._metered_at = time.monotonic(), -np.inf
         self._news, self._moving = True, False
@@ -175,7 +175,8 @@ class MeshThread:
         self._stepper.follow(self._met.camera)
         self._inspector = Inspector(self._stepper.engine, setup.scale)
         self._inspector.note_time()
-        self._rays_at_change, self._has_strayed, self._news = self._stepper.rays, False, True
+        self._convergence = Convergence(self._stepper, self._max_samples)
+        self._has_strayed, self._news = False, True
 
     def _keep(self) -> None:
         while self._wanted_records:
@@ -187,9 +188,7 @@ class MeshThread:
 
     @property
     def _has_enough(self) -> bool:
-        spent = self._stepper.rays - self._rays_at_change
-        enough = self._stepper.converged or spent >= _ENOUGH_RAYS * self._max_samples
-        return enough or self.setup.sampler is None
+        return self._convergence.is_reached or self.setup.sampler is None
 
     def _meet(self, request: Request) -> None:
         stepper, met, now = self._stepper, self._met, time.monotonic()
@@ -201,7 +200,7 @@ class MeshThread:
             self.walk.sampler = self.setup.sampler
             stepper.invalidate()
             stepper.label = self.setup.label
-            self._rays_at_change = stepper.rays
+            self._convergence = Convergence(stepper, self._max_samples)
         if request.camera != met.camera:
             walked = (request.camera.eye != met.camera.eye).any()
             if walked and request.overlay == "work":
@@ -210,7 +209,8 @@ class MeshThread:
             if walked:
                 self._inspector.after_move(stats)
                 self._last_move, self._has_strayed = stats, True
-            self._changed_at, self._moving, self._rays_at_change = now, True, stepper.rays
+            self._changed_at, self._moving = now, True
+            self._convergence = Convergence(stepper, self._max_samples)
         elif self._moving and now - self._changed_at >= STILL_AFTER:
             stepper.follow(request.camera)  # so that it stops aiming ahead of the motion
             self._moving, self._news = False, True
@@ -290,6 +290,7 @@ class MeshThread:
         spent = time.perf_counter() - started + self._plan_seconds
         self._step_sizers[batch.visits].record(len(batch.directions), spent)
         self._inspector.note_time()
+        self._convergence.look_if_due()
         self._news = True
 
     def _publish(self) -> None:
@@ -324,7 +325,7 @@ class MeshThread:
             dropped=stepper.dropped,
             last_move=self._last_move,
             idle=idle,
-            converged=idle and stepper.converged,
+            is_full=len(stepper.mesh) >= FULL * self._max_samples,
         )
         self._frames.append(frame)
 

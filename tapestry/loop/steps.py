@@ -155,7 +155,7 @@ class Stepper:
         self.adopt_strangers()
         twins = self._intake.meter.twins_wanted(rays) if visits else 0
         self._planner.survey.is_direct = not visits
-        batch = self._planner.plan(rays - twins)
+        batch = self._planner.plan(rays - twins, self._planned_here)
         count, twins = len(batch.directions), min(twins, len(batch.directions))
         if visits:
             self.converged = not self._under_way and not count

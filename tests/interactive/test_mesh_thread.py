@@ -1,6 +1,7 @@
 import time
 from contextlib import contextmanager
 
+import numpy as np
 from window.desktop import wait_for
 from window.subject import Room
 
@@ -44,3 +45,22 @@ def test_an_idle_frame_is_the_last_even_if_the_rays_end_before_the_camera_rests(
         thread.ask_for_frame()
         time.sleep(2)
         assert thread.take_frame() is None
+
+
+class NoisyWall:
+    def __init__(self, spread):
+        self._spread, self._random = spread, np.random.default_rng(0)
+
+    def trace(self, origins, directions):
+        light = self._random.gamma(self._spread**-2, self._spread**2, (len(origins), 1))
+        return tapestry.Samples(np.full(len(origins), 5.0), np.tile(light, 3))
+
+
+def test_a_full_mesh_goes_on_until_its_noise_is_gone_and_then_idles():
+    frames = []
+    for spread in 0.02, 1.0:
+        with running(NoisyWall(spread), 600) as thread:
+            frames.append(idle_frame(thread, view(0)))
+    quiet, noisy = frames
+    assert noisy.is_full and noisy.rays > 4 * quiet.rays
+    assert np.abs(noisy.render(view(0).camera) - 1).mean() < 0.03

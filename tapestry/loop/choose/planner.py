@@ -27,6 +27,7 @@ from tapestry.loop.choose.tuning import (
     MOST_GAPS,
     REST,
     RUNNERS_UP,
+    SETTLED,
     SLICE,
 )
 from tapestry.loop.choose.vertex_scores import BEHIND, Survey, list_corners, look_at
@@ -63,9 +64,10 @@ class Planner:
         self._random = np.random.default_rng(0)
         self._cursor = 0
 
-    def plan(self, rays: int) -> Batch:
+    def plan(self, rays: int, planned_here: int) -> Batch:
         """Return at most `rays` rays. Fewer than half means that little is left to gain."""
-        state, survey = self._engine.state, self.survey
+        state, survey, capacity = self._engine.state, self.survey, self._engine.capacity or math.inf
+        survey.is_settled = planned_here > SETTLED * capacity and state.live >= FULL * capacity
         survey.number += 1
         survey.reserve(len(state.kind))
         directions, targets = np.empty((rays, 3)), np.empty(rays, np.int64)
@@ -118,7 +120,7 @@ class Planner:
             coarse, (darts, _) = darts, outlook.scatter(max(rays, FEWEST_DARTS), self._random)
             survey.largest_area = view / len(darts)
             gaps = coarse[areas > survey.largest_area / 2]
-            if len(gaps) < MOST_GAPS:
+            if len(gaps) < min(MOST_GAPS, len(coarse) / 2):
                 darts = darts[(darts @ gaps.T > reach).any(axis=1)]
             gains = self._judge_darts(darts)[1]
         # Ties are broken at random, or a small budget would all go to one part of the view.

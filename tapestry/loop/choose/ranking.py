@@ -92,7 +92,7 @@ def _judge(state: MeshState, survey: Survey, triangle: int) -> tuple[float, int]
     stale = looks[stalest, STALE]
     # A circle's radius is the product of the sides over four times the area.
     roomy = sides > (4 * full_area * ROOMY * state.angles.min_chord) ** 2
-    crowded = full_area < survey.crowded_area and noise > DROWNED * detail
+    crowded = survey.is_settled or (full_area < survey.crowded_area and noise > DROWNED * detail)
     if stale < 1 and roomy and not crowded:
         return weight * area * error, NO_VERTEX
     if noise > stale * error:

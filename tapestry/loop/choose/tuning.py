@@ -40,9 +40,11 @@ RUNNERS_UP = 4  # kept for each ray, since many candidates are passed over
 LENIENT_SLICE, LENIENT_RUNNERS_UP = 3, 2
 FEWEST_DARTS = 64  # enough to set the exposure by
 AROUND_A_GAP = 1.3  # times the spacing of the first darts: how far from one that hits, more go
-MOST_GAPS = 100  # beyond so many hits, the finer darts go everywhere
+MOST_GAPS = 100  # from so many hits, or half of all, the finer darts go everywhere
 FULL = 0.98  # of the capacity; a move takes a few samples away
 CROWDED = 2.0  # times the mean area of a triangle, were all of a full mesh in the view
+# Rays in one view for each sample of a full mesh. New samples would then only replace their like.
+SETTLED = 2
 
 # Cheaper rays
 DIRECT_RAYS = 16  # for each full one, where a sampler offers them: shadows need far more rays

@@ -30,6 +30,7 @@ class Survey(Struct):
     is_direct: bool = scalar(np.bool_)  # its rays gather no indirect light
     largest_area: float = scalar(np.float64)  # that one ray is credited with; darts cover the rest
     crowded_area: float = scalar(np.float64)  # below it, noisy triangles are not split
+    is_settled: bool = scalar(np.bool_)  # a full mesh has had time to move its samples to this view
     vertices: WorkList = nested(WorkList)  # the corners of the triangles surveyed
     # Per vertex slot, good for `vertices` only. A row fills one cache line.
     looks: Floats32 = array(np.float32, 16)
