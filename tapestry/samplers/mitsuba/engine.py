@@ -3,13 +3,12 @@
 import sys
 import threading
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from raytracer.colors import LUMINANCE
-from tapestry.geometry.arrays import Floats, Floats32
+from tapestry.geometry.arrays import Floats
 from tapestry.samplers.mitsuba import runtime
 from tapestry.samplers.mitsuba.framing import frame
 from tapestry.samplers.mitsuba.integrators import integrator_of_loaded
@@ -19,7 +18,7 @@ from tapestry.samplers.mitsuba.scalar_hits import ScalarProber
 from tapestry.samplers.mitsuba.scalar_paths import ScalarPaths
 from tapestry.samplers.mitsuba.scalar_sights import ScalarSights
 from tapestry.samplers.mitsuba.sights import COLUMNS, Sights, as_surfaces, rules_of
-from tapestry.samplers.mitsuba.surfaces import Prober, first_hits
+from tapestry.samplers.mitsuba.surfaces import Prober, first_hits, through_holes
 from tapestry.samplers.mitsuba.variants import SCALAR, Variant, best_variant, named_variant
 from tapestry.samplers.mitsuba.vector_hits import VectorProber
 from tapestry.samplers.mitsuba.vector_paths import VectorPaths
@@ -37,14 +36,14 @@ class Engine:
     def __init__(
         self, variant: Variant, scene: Any, outline: Any, integrator: Any, paths: int
     ) -> None:
-        self.variant = variant
-        self._turn = threading.Lock()  # of the threads that would run a kernel
+        self.variant, self._has_one_path = variant, paths == 1
+        turn = threading.Lock()  # of the threads that would run a kernel
         hides = bool(getattr(integrator, "hide_emitters", False))
         self._prober: Prober
         if _is_scalar(outline.variant_name()):
             self._prober = ScalarProber(outline, outline.variant_name(), hides)
         else:
-            self._prober = VectorProber(outline, variant.name, hides, self._turn)
+            self._prober = VectorProber(outline, variant.name, hides, turn)
         box = outline.bbox()
         self.bounds = np.array([box.min, box.max] if box.valid() else np.zeros((2, 3)), np.float64)
         self.framing = frame(
@@ -56,18 +55,19 @@ class Engine:
         if not outline.emitters():
             self.warnings.append("it has no emitter, so nothing is lit")
         medium = scene.sensors()[0].get_medium() if scene.sensors() else None
-        method = ScalarPaths if _is_scalar(variant.name) else VectorPaths
-        self._paths = method(scene, variant.name, integrator, medium, paths)
+        self._paths: ScalarPaths | VectorPaths
         self._sights: Sights
         rules = rules_of(integrator)
         if _is_scalar(variant.name):
+            self._paths = ScalarPaths(scene, variant.name, integrator, medium, paths, self._prober)
             self._sights = ScalarSights(scene, variant.name, medium, rules)
         else:
-            self._sights = VectorSights(scene, variant.name, medium, rules, self._turn)
+            self._paths = VectorPaths(scene, variant.name, integrator, medium, paths, hides, turn)
+            self._sights = VectorSights(scene, variant.name, medium, rules, turn)
         classes = runtime.classes(variant.name)
         # Their emission would take many wavelengths, or the polarisation all along the way.
         self.has_surfaces = not (classes.is_spectral or classes.is_polarized)
-        self._helper = ThreadPoolExecutor(1, thread_name_prefix="mitsuba")
+        self._gate = runtime.Gate()
         # Compile now, while the user expects to wait. Dr.Jit records the first two calls.
         for seed in range(2):
             self.trace(self.bounds[1:], np.eye(3)[:1], np.random.default_rng(seed))
@@ -81,10 +81,13 @@ class Engine:
             while start < len(origins):
                 rays = slice(start, start + self._paths.share(len(origins) - start))
                 seed = int(random.integers(1 << 32))
-                # Paths leave the GIL free, so first hits are found meanwhile.
-                paths = self._helper.submit(self._follow, origins[rays], directions[rays], seed)
-                hits = first_hits(self._prober, origins[rays], directions[rays])
-                color, variance = _mean_and_variance(paths.result())
+                with self._gate.passed():
+                    color, variance, hits = self._paths(origins[rays], directions[rays], seed)
+                    hits = through_holes(hits, self._prober, origins[rays], directions[rays])
+                # A spectral colour can lie outside the gamut. NaN stays, to be dropped and counted.
+                color = np.maximum(color, 0)
+                if self._has_one_path:  # which can only be bounded, by its square
+                    variance = (color @ LUMINANCE) ** 2
                 distance = hits.distance + skipped[rays]
                 pieces.append(
                     Samples(distance, color, hits.normal, hits.albedo, hits.gloss, variance)
@@ -106,11 +109,7 @@ class Engine:
         return hits.distance + skipped, hits.front
 
     def close(self) -> None:
-        self._helper.shutdown()
-
-    def _follow(self, origins: Floats, directions: Floats, seed: int) -> Floats32:
-        with self._turn:
-            return self._paths(origins, directions, seed)
+        self._gate.close()
 
     def _cut(self, origins: Floats, directions: Floats) -> tuple[Floats, Floats]:
         """Return where the rays start to see, and how far along them that is."""
@@ -157,15 +156,3 @@ def engine_for_scene(scene: Any, requested: str | None, paths: int) -> Engine:
 
 def _is_scalar(variant: str) -> bool:
     return variant.startswith("scalar")
-
-
-def _mean_and_variance(paths: Floats32) -> tuple[Floats, Floats]:
-    """Return the mean of (rays, paths, 3) colours, and the variance of its luminance."""
-    colors, count = paths.astype(np.float64), paths.shape[1]
-    with np.errstate(invalid="ignore"):
-        # A spectral colour can lie outside the gamut. NaN stays, to be dropped and counted.
-        mean, luminance = np.maximum(colors.mean(axis=1), 0), colors @ LUMINANCE
-        if count == 1:
-            return mean, luminance[:, 0] ** 2  # one path can only be bounded, by its square
-        # Taking the common part out first gives exactly 0 where all paths agree.
-        return mean, np.var(luminance - luminance[:, :1], axis=1, ddof=1) / count

@@ -2,10 +2,11 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tapestry.geometry.arrays import Floats, Floats32
 
@@ -31,27 +32,54 @@ class Kernel:
             function, state_fn=lambda *_: pointers, auto_opaque=False, warn_after=1 << 30
         )
 
-    def __call__(self, rows: Floats, *objects: Any) -> Floats32:
-        """Give the function `objects` and the columns of `rows`, and return its columns as rows."""
+    def for_rays(self, origins: Floats, directions: Floats, *objects: Any) -> Floats32:
+        """Run a function that takes one table, with a lane for each ray."""
+        return self([as_lanes([*origins.T, *directions.T])], *objects)[:, : len(origins)]
+
+    def __call__(self, tables: Sequence[Floats32], *objects: Any) -> Floats32:
+        """Give the function `objects`, then a list of columns for each table from `as_lanes`.
+
+        Return its columns, which have as many lanes as the first table.
+        """
         # Converting the columns together would compile a kernel for each number of rows.
-        lanes = [self._float(column) for column in _aligned_columns(rows)]
+        lanes = [[self._float(column) for column in table] for table in tables]
         try:
-            results = self._run(*objects, lanes)
+            results = self._run(*objects, *lanes)
         except RuntimeError:
             if self._run is self._function:
                 raise
             self._run = self._function
-            results = self._run(*objects, lanes)
+            results = self._run(*objects, *lanes)
             warnings.warn(
                 "Dr.Jit cannot record this scene's kernel, so a scalar variant may be faster",
                 RuntimeWarning,
                 stacklevel=2,
             )
-        # A constant comes back with the length that it had when it was recorded.
-        return np.stack([np.resize(result.numpy(), len(rows)) for result in results], axis=1)
+        found = np.empty((len(results), tables[0].shape[1]), np.float32)
+        for column, result in zip(found, results, strict=True):
+            # A constant comes back with the length that it had when it was recorded.
+            column[:] = result.numpy() if len(result) == len(column) else result[0]
+        return found
 
 
-def lane_count(rows: int) -> int:
+def as_lanes(columns: Sequence[NDArray[Any]], fewest: int = 0) -> Floats32:
+    """Return the columns as one table, with their last entries repeated into some spare lanes.
+
+    Dr.Jit shares NumPy's memory, and compiles anew whenever that is aligned differently.
+    """
+    used, width = len(columns[0]), len(columns)
+    count = _lane_count(max(used, fewest))
+    stride = -(-count // _PACKET) * _PACKET
+    memory = np.empty(width * stride + _PACKET, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % _PACKET
+    table = memory[start : start + width * stride].reshape(width, stride)
+    for lanes, column in zip(table, columns, strict=True):
+        lanes[:used] = column
+    table[:, used:] = table[:, used - 1 : used]
+    return table[:, :count]
+
+
+def _lane_count(rows: int) -> int:
     """Return at least `rows`, and a number that few of the scene's arrays have as their length.
 
     Dr.Jit records anew whenever the lanes are as many as the entries of some table or texture.
@@ -60,14 +88,3 @@ def lane_count(rows: int) -> int:
     while count == 1 or math.gcd(count, 3 * 5 * 7) > 1:
         count += 2
     return count
-
-
-def _aligned_columns(rows: Floats) -> Floats32:
-    """Dr.Jit shares NumPy's memory, and compiles anew whenever that is aligned differently."""
-    count, width = lane_count(len(rows)), rows.shape[1]
-    stride = -(-count // _PACKET) * _PACKET
-    memory = np.zeros(width * stride + _PACKET, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % _PACKET
-    columns = memory[start : start + width * stride].reshape(width, stride)[:, :count]
-    columns[:, : len(rows)], columns[:, len(rows) :] = rows.T, rows[-1, :, None]
-    return columns

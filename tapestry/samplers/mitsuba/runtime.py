@@ -4,6 +4,7 @@
 variant's classes are taken from its own module, and so two variants can work side by side.
 """
 
+import atexit
 import functools
 import importlib
 import os
@@ -88,6 +89,29 @@ def use_threads(count: int) -> None:
 
     if drjit.thread_count() != count:
         drjit.set_thread_count(count)
+
+
+class Gate:
+    """Lets work into Mitsuba until it is closed, which waits for the work under way.
+
+    It closes as Python exits, since a daemon thread that is still tracing then aborts the process.
+    """
+
+    def __init__(self) -> None:
+        self._inside, self._is_closed = threading.RLock(), False
+        atexit.register(self.close)
+
+    @contextmanager
+    def passed(self) -> Iterator[None]:
+        with self._inside:
+            if self._is_closed:
+                raise RuntimeError("the Mitsuba sampler is closed")
+            yield
+
+    def close(self) -> None:
+        self._is_closed = True
+        with self._inside:
+            atexit.unregister(self.close)
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """First hits in a scalar variant, one Python call at a time.
 
-That takes a few microseconds a ray and never waits for Mitsuba's threads. The `aov` integrator
+That takes about a microsecond a ray and never waits for Mitsuba's threads. The `aov` integrator
 would free the GIL, but its cost grows with the scene: 78 microseconds a ray among 1,000 shapes.
 """
 
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from raytracer.colors import LUMINANCE
 from tapestry.geometry.arrays import Floats
 from tapestry.samplers.mitsuba import runtime
+from tapestry.samplers.mitsuba.fields import Fields
 from tapestry.samplers.mitsuba.surfaces import (
     CLEAR,
     RGB_WAVELENGTHS,
@@ -20,8 +22,7 @@ from tapestry.samplers.mitsuba.surfaces import (
 )
 
 _COSINES = (0.1, 0.3, 0.5, 0.7, 0.9)  # the middles of five equal ranges
-_MISS = (np.inf, *[0.0] * 13)
-_RAYS_A_LIST = 2048  # Python's floats are large, and should stay in the processor's cache
+_SLOTS = 256  # rays and hits that are used again, and should stay in the processor's cache
 # For each cosine, the reflectance that moves with the eye, and that which does not per unit albedo.
 _Reflectances = list[tuple[float, float]]
 _FIXED: _Reflectances = [(0.0, 1.0)] * len(_COSINES)
@@ -30,12 +31,9 @@ _FIXED: _Reflectances = [(0.0, 1.0)] * len(_COSINES)
 class _Finish(NamedTuple):
     """What is the same all over a shape."""
 
-    bsdf: Any
-    matte: bool  # its texture multiplies the light
-    hidden: bool
-    perforated: bool
-    misty: bool
-    reflectances: _Reflectances
+    albedo: Any  # the BSDF's method, if its texture multiplies the light
+    clearness: Any  # the BSDF's method, if it may have holes
+    row: int  # in the table of traits
 
 
 class ScalarProber:
@@ -43,46 +41,51 @@ class ScalarProber:
 
     def __init__(self, scene: Any, variant: str, hide_emitters: bool) -> None:
         self._scene, self._hide_emitters = scene, hide_emitters
-        self._classes = runtime.classes(variant)
-        self._finishes: dict[Any, _Finish] = {}
+        self._classes = mi = runtime.classes(variant)
+        self._finishes: dict[Any, _Finish] = {None: _Finish(None, None, 0)}
         self._reflectances: dict[Any, _Reflectances] = {}
+        # For each shape and cosine: the two reflectances, and whether it is hidden and misty.
+        self._traits = np.zeros((1, len(_COSINES), 4))
+        self._turn = threading.Lock()
+        self._slots = [
+            (mi.Ray3f([0, 0, 0], [0, 0, 1]), mi.SurfaceInteraction3f()) for _ in range(_SLOTS)
+        ]
+        for ray, _ in self._slots if mi.is_spectral else ():
+            ray.wavelengths = RGB_WAVELENGTHS
+        self._rays, self._vectors = Fields(), Fields()
+        self._rays.extend((ray.o, ray.d) for ray, _ in self._slots)
+        self._vectors.extend((hit.n, hit.sh_frame.n, hit.wi) for _, hit in self._slots)
 
     def __call__(self, origins: Floats, directions: Floats) -> Hits:
-        rays, table = np.hstack([origins, directions]), np.empty((len(origins), len(_MISS)))
-        for start in range(0, len(rays), _RAYS_A_LIST):
-            run = slice(start, start + _RAYS_A_LIST)
-            table[run].ravel()[:] = self._look(rays[run].tolist())
-        distance, front, normal = table[:, 0], table[:, 1:4], table[:, 4:7]
-        albedo, (moving, fixed, hole, misty) = table[:, 7:10].clip(0, 1), table[:, 10:].T
+        rays = np.hstack([origins, directions])
+        table, vectors = np.empty((len(rays), 6)), np.empty((len(rays), 9))
+        for start in range(0, len(rays), _SLOTS):
+            run, count = slice(start, start + _SLOTS), min(len(rays) - start, _SLOTS)
+            with self._turn:
+                self._rays.write(rays[run])
+                table[run].ravel()[:] = self._look(count)
+                vectors[run] = self._vectors.read(count)
+        distance, albedo, clear = table[:, 0], table[:, 1:4].clip(0, 1), table[:, 4] > 0
+        ranges = np.fmin(len(_COSINES) * np.abs(vectors[:, 8]), len(_COSINES) - 1)
+        moving, fixed, hidden, misty = self._traits[table[:, 5].astype(int), ranges.astype(int)].T
         gloss = moving / (moving + fixed * (albedo @ LUMINANCE) + 1e-30)
-        return Hits(distance, front, normal, albedo, gloss, hole > 0, misty > 0)
+        front, normal = vectors[:, :3], vectors[:, 3:6]
+        return Hits(distance, front, normal, albedo, gloss, clear | (hidden > 0), misty > 0)
 
-    def _look(self, rays: list[list[float]]) -> list[float]:
-        ray = self._classes.Ray3f([0, 0, 0], [0, 0, 1])
-        if self._classes.is_spectral:
-            ray.wavelengths = RGB_WAVELENGTHS
+    def _look(self, count: int) -> list[float]:
         polarized = self._classes.is_polarized
         green, blue = (0, 0) if self._classes.is_monochromatic else (1, 2)
-        start, way, intersect, known = ray.o, ray.d, self._scene.ray_intersect, self._finishes.get
+        intersect, known = self._scene.ray_intersect, self._finishes.get
         rows: list[float] = []
-        for numbers in rays:
-            # Writing into one ray takes a third of the time of making a new one.
-            start[0], start[1], start[2], way[0], way[1], way[2] = numbers
-            hit = intersect(ray)
-            if (shape := hit.shape) is None:
-                rows += _MISS
-                continue
-            bsdf, matte, hole, perforated, misty, reflectances = known(shape) or self._study(hit)
-            r = g = b = 1.0
-            if matte:
-                albedo = bsdf.eval_diffuse_reflectance(hit)
-                albedo = albedo[0][0] if polarized else albedo
-                r, g, b = albedo[0], albedo[green], albedo[blue]
-            if perforated and not hole:
-                hole = self._intensity(bsdf.eval_null_transmission(hit)) > CLEAR
-            n, s, cosine = hit.n, hit.sh_frame.n, abs(hit.wi[2])
-            moving, fixed = reflectances[int(len(_COSINES) * cosine) if cosine < 1 else -1]
-            rows += (hit.t, n[0], n[1], n[2], s[0], s[1], s[2], r, g, b, moving, fixed, hole, misty)
+        for ray, slot in self._slots[:count]:
+            slot.assign(hit := intersect(ray))
+            albedo, clearness, row = known(hit.shape) or self._study(hit)
+            clear = 1.0 if clearness and self._intensity(clearness(hit)) > CLEAR else 0.0
+            if albedo:
+                color = albedo(hit)[0][0] if polarized else albedo(hit)
+                rows += (hit.t, color[0], color[green], color[blue], clear, row)
+            else:
+                rows += (hit.t, 1.0, 1.0, 1.0, clear, row)
         return rows
 
     def _study(self, hit: Any) -> _Finish:
@@ -91,13 +94,15 @@ class ScalarProber:
         matte = bool(bsdf.flags() & +flags.Diffuse) and not emits
         if not emits and bsdf not in self._reflectances:
             self._reflectances[bsdf] = self._measure(bsdf, hit, matte)
+        row = len(self._finishes)
+        if row == len(self._traits):
+            self._traits = np.concatenate([self._traits, self._traits])
+        self._traits[row, :, :2] = _FIXED if emits else self._reflectances[bsdf]
+        self._traits[row, :, 2:] = emits and self._hide_emitters, shape.is_medium_transition()
         self._finishes[shape] = finish = _Finish(
-            bsdf,
-            matte,
-            hidden=emits and self._hide_emitters,
-            perforated=bool(bsdf.flags() & +flags.Null),
-            misty=shape.is_medium_transition(),
-            reflectances=_FIXED if emits else self._reflectances[bsdf],
+            bsdf.eval_diffuse_reflectance if matte else None,
+            bsdf.eval_null_transmission if bsdf.flags() & +flags.Null else None,
+            row,
         )
         return finish
 

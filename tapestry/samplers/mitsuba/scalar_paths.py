@@ -4,25 +4,32 @@ That loop renders only films. So each ray gets a camera so small that it sees al
 a `batch` sensor joins the cameras: each column of its film is a ray, and each row one path.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from raytracer.colors import LUMINANCE
 from tapestry.geometry.arrays import Floats, Floats32
 from tapestry.samplers.mitsuba import runtime
+from tapestry.samplers.mitsuba.fields import Fields
+from tapestry.samplers.mitsuba.surfaces import Hits, Prober
 
 _MOST_CAMERAS = 2048
 _MOST_PATHS = 1 << 18  # in one render, which cannot be interrupted
 
 
 class ScalarPaths:
-    def __init__(self, scene: Any, variant: str, integrator: Any, medium: Any, paths: int) -> None:
+    def __init__(
+        self, scene: Any, variant: str, integrator: Any, medium: Any, paths: int, prober: Prober
+    ) -> None:
         self._scene, self._variant, self._integrator = scene, variant, integrator
-        self._medium, self._paths = medium, paths
+        self._medium, self._paths, self._prober = medium, paths, prober
+        self._helper = ThreadPoolExecutor(1, thread_name_prefix="mitsuba")
         self._sampler = runtime.make(variant, {"type": "independent"})
         self._unused_film = runtime.make(variant, _film(1, 1))
         self._cameras: list[Any] = []
-        self._placements: list[Floats32] = []  # views of the cameras' own matrices
+        self._placements = Fields()  # the cameras' matrices
         self._batches: dict[int, Any] = {}
 
     def share(self, count: int) -> int:
@@ -34,20 +41,25 @@ class ScalarPaths:
         dropped = max(count.bit_length() - 3, 0)
         return count >> dropped << dropped
 
-    def __call__(self, origins: Floats, directions: Floats, seed: int) -> Floats32:
-        """Return the colour of every path: (rays, paths, 3)."""
+    def __call__(
+        self, origins: Floats, directions: Floats, seed: int
+    ) -> tuple[Floats, Floats, Hits]:
+        """Return each ray's mean colour, the variance of its luminance, and what it meets."""
         batch = self._batch(len(origins))
         # The first two columns stay zero, which shrinks the film to a point.
         matrices = np.zeros((len(origins), 4, 4), np.float32)
         matrices[:, :3, 2], matrices[:, :3, 3], matrices[:, 3, 3] = directions, origins, 1
-        for placement, matrix in zip(self._placements, matrices, strict=False):
-            placement[...] = matrix
+        self._placements.write(matrices.reshape(-1, 16))
+        # The helper gets the GIL as the render frees it. The other way round, the render would
+        # wait 5 ms for it.
+        hits = self._helper.submit(self._prober, origins, directions)
         film = np.asarray(self._integrator.render(self._scene, batch, seed=seed, spp=1))
-        return np.broadcast_to(film[..., :3], (*film.shape[:2], 3)).swapaxes(0, 1)
+        return *_mean_and_variance(film[..., :3]), hits.result()
 
     def _batch(self, count: int) -> Any:
-        while len(self._cameras) < count:
-            self._add_camera()
+        if added := [self._camera() for _ in range(len(self._cameras), count)]:
+            self._placements.extend([runtime.exposed(one)["to_world"].matrix] for one in added)
+            self._cameras += added
         if count not in self._batches:
             cameras = {f"ray{index}": self._cameras[index] for index in range(count)}
             medium = {"medium": self._medium} if self._medium else {}
@@ -57,12 +69,20 @@ class ScalarPaths:
             )
         return self._batches[count]
 
-    def _add_camera(self) -> None:
+    def _camera(self) -> Any:
         clips = {"near_clip": 1e-20, "far_clip": 1e18}
         parts = {"film": self._unused_film, "sampler": self._sampler}
-        camera = runtime.make(self._variant, {"type": "orthographic", **clips, **parts})
-        self._cameras.append(camera)
-        self._placements.append(np.asarray(runtime.exposed(camera)["to_world"].matrix))
+        return runtime.make(self._variant, {"type": "orthographic", **clips, **parts})
+
+
+def _mean_and_variance(film: Floats32) -> tuple[Floats, Floats]:
+    """Return the mean of (paths, rays, 3 or 1) colours, and the variance of its luminance."""
+    count, colors = len(film), np.empty((*film.shape[:2], 3))
+    colors[:] = film
+    with np.errstate(invalid="ignore"):
+        luminance = colors @ LUMINANCE
+        # Taking the common part out first gives exactly 0 where all paths agree.
+        return colors.mean(axis=0), np.var(luminance - luminance[0], axis=0) / max(count - 1, 1)
 
 
 def _film(width: int, height: int) -> dict[str, Any]:

@@ -11,6 +11,7 @@ _MOST_LAYERS = 64
 ROUGH_GLOSS = 0.8  # a rough highlight moves with the eye less than a mirror image
 CLEAR = 0.999  # a surface that lets this much through unchanged is a hole
 LOBE_SAMPLES = 16
+LOBE_STEPS = (1 / LOBE_SAMPLES, 0.7548777, 0.5698403)
 RGB_WAVELENGTHS = [610, 550, 465, 550]  # nm; where a spectral variant is asked for an albedo
 
 
@@ -31,8 +32,12 @@ class Prober(Protocol):
 
 
 def first_hits(probe: Prober, origins: Floats, directions: Floats) -> Hits:
-    """Return the first surfaces that can be seen, looking through holes."""
-    hits = probe(origins, directions)
+    """Return the first surfaces that can be seen."""
+    return through_holes(probe(origins, directions), probe, origins, directions)
+
+
+def through_holes(hits: Hits, probe: Prober, origins: Floats, directions: Floats) -> Hits:
+    """Change what the rays meet first into what they see first."""
     misty = np.zeros(len(origins), bool)
     for _ in range(_MOST_LAYERS):
         rays = np.flatnonzero(hits.hole)
@@ -48,10 +53,10 @@ def first_hits(probe: Prober, origins: Floats, directions: Floats) -> Hits:
         for known, found in zip(hits, further, strict=True):
             known[rays] = found
         hits.distance[rays] += travelled
-    missed = np.isinf(hits.distance)
+    missed = np.flatnonzero(np.isinf(hits.distance))
     hits.front[missed] = hits.normal[missed] = -directions[missed]
-    hits.normal[np.einsum("nx,nx->n", hits.normal, directions) > 0] *= -1
-    hits.albedo[missed | misty] = 1.0
+    hits.normal[:] *= np.where(np.einsum("nx,nx->n", hits.normal, directions) > 0, -1, 1)[:, None]
+    hits.albedo[missed] = hits.albedo[misty] = 1.0
     hits.gloss[missed] = 0.0
     hits.gloss[misty] = 1.0  # what a medium scatters does not lie on the surface behind it
     return hits
@@ -60,7 +65,7 @@ def first_hits(probe: Prober, origins: Floats, directions: Floats) -> Hits:
 def lobe_samples() -> Floats:
     """Return (LOBE_SAMPLES, 3) evenly spread numbers: one picks a lobe, and two a direction."""
     steps = np.arange(LOBE_SAMPLES) + 0.5
-    return np.outer(steps, [1 / LOBE_SAMPLES, 0.7548777, 0.5698403]) % 1
+    return np.outer(steps, LOBE_STEPS) % 1
 
 
 def moving_and_fixed(weights: Floats, lobes: Floats) -> tuple[Floats, Floats]:

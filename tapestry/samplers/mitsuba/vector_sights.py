@@ -24,11 +24,12 @@ class VectorSights:
         self._kernel = Kernel(_look, runtime.classes(variant))
 
     def __call__(self, origins: Floats, directions: Floats) -> Floats32:
-        rays, pieces = np.hstack([origins, directions]), []
-        for start in range(0, len(rays), _MOST_RAYS):
+        pieces = []
+        for start in range(0, len(origins), _MOST_RAYS):
+            run = slice(start, start + _MOST_RAYS)
             with self._turn:
-                pieces.append(self._kernel(rays[start : start + _MOST_RAYS], *self._inputs))
-        return np.concatenate(pieces)
+                pieces.append(self._kernel.for_rays(origins[run], directions[run], *self._inputs))
+        return np.hstack(pieces).T
 
 
 def _look(variant: str, scene: Any, medium: Any, *rest: Any) -> list[Any]:

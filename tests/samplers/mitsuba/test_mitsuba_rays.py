@@ -1,6 +1,8 @@
 """What single rays find, and how the sampler may be called."""
 
 import gc
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -97,6 +99,20 @@ def test_each_ray_of_any_batch_gets_its_own_colour(tmp_path, variant, paths):
     assert sampler.trace(np.empty((0, 3)), np.empty((0, 3))).color.shape == (0, 3)
 
 
+def test_both_kinds_of_variant_give_each_ray_the_same_hints(tmp_path, vectorised):
+    path = write_scene(tmp_path, PATH, STILL_LIFE)
+    ways = np.random.default_rng(0).normal([0, 0, -2], 1, (700, 3))
+    rays = np.tile([0, 0, 2.0], (700, 1)), ways / np.linalg.norm(ways, axis=1, keepdims=True)
+    scalar, vector = (
+        MitsubaSampler(path, variant=name).trace(*rays) for name in ("scalar", vectorised)
+    )
+    for name in ("distance", "normal", "albedo", "gloss"):
+        np.testing.assert_allclose(getattr(vector, name), getattr(scalar, name), atol=1e-4)
+    missed = np.isinf(scalar.distance)
+    assert missed.any() and (vector.variance == 0)[missed].all()
+    assert np.corrcoef(vector.color[:, 0], scalar.color[:, 0])[0, 1] > 0.9
+
+
 def test_no_batch_size_compiles_another_vectorised_kernel(tmp_path, vectorised):
     gc.collect()  # a kernel holds every scene of the process, so it changes when one is freed
     sampler = MitsubaSampler(write_scene(tmp_path, PATH, STILL_LIFE), variant=vectorised)
@@ -106,11 +122,12 @@ def test_no_batch_size_compiles_another_vectorised_kernel(tmp_path, vectorised):
         sampler.trace(*scattered_rays(count))
         return {kernel["hash"] for kernel in drjit.kernel_history() if "hash" in kernel}
 
-    # The flag belongs to a thread, so it is set in the one that runs the kernels.
-    helper = sampler._engine._helper
-    helper.submit(drjit.set_flag, drjit.JitFlag.KernelHistory, True).result()
-    first = kernels_of(5) | kernels_of(6)
-    assert first and all(kernels_of(count) <= first for count in (1, 4, 16, 100, 256, 4096))
+    with drjit.scoped_set_flag(drjit.JitFlag.KernelHistory):
+        first = kernels_of(5) | kernels_of(6)
+        assert first and all(kernels_of(count) <= first for count in (1, 4, 16, 100, 256, 4096))
+        sampler.trace(*scattered_rays(100))
+        wide = [one for one in drjit.kernel_history() if "hash" in one and one["size"] >= 1600]
+        assert len(wide) == 2  # one seeds the paths, and one traces them
 
 
 def test_three_threads_may_open_trace_and_intersect(tmp_path, variant):
@@ -121,6 +138,20 @@ def test_three_threads_may_open_trace_and_intersect(tmp_path, variant):
         busy = tracer.submit(sampler.trace, *many)
         seen = [sampler.intersect(*few)[0] for _ in range(200)]
         assert (np.array(seen) == busy.result().distance[:8]).all()
+
+
+def test_python_may_exit_while_a_daemon_thread_traces(tmp_path):
+    script = """if True:
+        import sys, threading, time, numpy, tapestry
+        sampler = tapestry.MitsubaSampler(sys.argv[1], variant="scalar", paths=256)
+        rays = numpy.tile([[[0, 0, 4.0]], [[0, 0, -1.0]]], (1, 100_000, 1))
+        sampler.trace(*rays[:, :1024])
+        threading.excepthook = lambda _: None  # the batch fails, as the sampler is closed
+        threading.Thread(target=sampler.trace, args=rays, daemon=True).start()
+        time.sleep(0.1)"""
+    path = write_scene(tmp_path, PATH, SKY).as_posix()
+    ended = subprocess.run([sys.executable, "-c", script, path], capture_output=True, timeout=60)
+    assert ended.returncode == 0, ended.stderr
 
 
 def test_bad_calls_are_refused(tmp_path):
