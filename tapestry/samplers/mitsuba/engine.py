@@ -80,9 +80,8 @@ class Engine:
         with runtime.silenced():
             while start < len(origins):
                 rays = slice(start, start + self._paths.share(len(origins) - start))
-                seed = int(random.integers(1 << 32))
                 with self._gate.passed():
-                    color, variance, hits = self._paths(origins[rays], directions[rays], seed)
+                    color, variance, hits = self._paths(origins[rays], directions[rays], random)
                     hits = through_holes(hits, self._prober, origins[rays], directions[rays])
                 # A spectral colour can lie outside the gamut. NaN stays, to be dropped and counted.
                 color = np.maximum(color, 0)

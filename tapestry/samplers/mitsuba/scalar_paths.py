@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from raytracer.colors import LUMINANCE
-from tapestry.geometry.arrays import Floats, Floats32
+from tapestry.geometry.arrays import Floats
 from tapestry.samplers.mitsuba import runtime
 from tapestry.samplers.mitsuba.fields import Fields
 from tapestry.samplers.mitsuba.surfaces import Hits, Prober
 
 _MOST_CAMERAS = 2048
-_MOST_PATHS = 1 << 18  # in one render, which cannot be interrupted
+_MOST_PATHS = 1 << 18  # in one call, which cannot be interrupted
 
 
 class ScalarPaths:
@@ -33,28 +33,28 @@ class ScalarPaths:
         self._batches: dict[int, Any] = {}
 
     def share(self, count: int) -> int:
-        """Return how many of these rays to trace at once.
-
-        Each number needs a batch sensor of its own, so only three binary digits are kept.
-        """
-        count = min(count, _MOST_CAMERAS, _MOST_PATHS // self._paths)
-        dropped = max(count.bit_length() - 3, 0)
-        return count >> dropped << dropped
+        """Return how many of these rays to trace at once."""
+        return min(count, _MOST_PATHS // self._paths)
 
     def __call__(
-        self, origins: Floats, directions: Floats, seed: int
+        self, origins: Floats, directions: Floats, random: np.random.Generator
     ) -> tuple[Floats, Floats, Hits]:
         """Return each ray's mean colour, the variance of its luminance, and what it meets."""
-        batch = self._batch(len(origins))
         # The first two columns stay zero, which shrinks the film to a point.
         matrices = np.zeros((len(origins), 4, 4), np.float32)
         matrices[:, :3, 2], matrices[:, :3, 3], matrices[:, 3, 3] = directions, origins, 1
-        self._placements.write(matrices.reshape(-1, 16))
-        # The helper gets the GIL as the render frees it. The other way round, the render would
+        # The helper gets the GIL as the first render frees it. If the helper rendered, it would
         # wait 5 ms for it.
         hits = self._helper.submit(self._prober, origins, directions)
-        film = np.asarray(self._integrator.render(self._scene, batch, seed=seed, spp=1))
-        return *_mean_and_variance(film[..., :3]), hits.result()
+        colors, start = np.empty((self._paths, len(origins), 3)), 0
+        while start < len(origins):
+            count = _width(len(origins) - start)
+            batch, seed = self._batch(count), int(random.integers(1 << 32))
+            self._placements.write(matrices[start : start + count].reshape(-1, 16))
+            film = self._integrator.render(self._scene, batch, seed=seed, spp=1)
+            colors[:, start : start + count] = np.asarray(film)[..., :3]
+            start += count
+        return *_mean_and_variance(colors), hits.result()
 
     def _batch(self, count: int) -> Any:
         if added := [self._camera() for _ in range(len(self._cameras), count)]:
@@ -75,10 +75,16 @@ class ScalarPaths:
         return runtime.make(self._variant, {"type": "orthographic", **clips, **parts})
 
 
-def _mean_and_variance(film: Floats32) -> tuple[Floats, Floats]:
-    """Return the mean of (paths, rays, 3 or 1) colours, and the variance of its luminance."""
-    count, colors = len(film), np.empty((*film.shape[:2], 3))
-    colors[:] = film
+def _width(rays: int) -> int:
+    """Each width of film needs a batch sensor of its own, so only three binary digits are kept."""
+    count = min(rays, _MOST_CAMERAS)
+    dropped = max(count.bit_length() - 3, 0)
+    return count >> dropped << dropped
+
+
+def _mean_and_variance(colors: Floats) -> tuple[Floats, Floats]:
+    """Return the mean of (paths, rays, 3) colours, and the variance of its luminance."""
+    count = len(colors)
     with np.errstate(invalid="ignore"):
         luminance = colors @ LUMINANCE
         # Taking the common part out first gives exactly 0 where all paths agree.

@@ -46,7 +46,7 @@ class VectorPaths:
         return min(count, self._most_lanes // self._paths)
 
     def __call__(
-        self, origins: Floats, directions: Floats, seed: int
+        self, origins: Floats, directions: Floats, random: np.random.Generator
     ) -> tuple[Floats, Floats, Hits]:
         """Return each ray's mean colour, the variance of its luminance, and what it meets."""
         import drjit
@@ -58,6 +58,7 @@ class VectorPaths:
         rays = as_lanes([*origins.T, *ways, order, places])
         # Dr.Jit would record anew whenever the two tables happened to have as many lanes.
         paths = as_lanes([rays[6, :count].repeat(self._paths)], fewest=rays.shape[1] + 1)
+        seed = int(random.integers(1 << 32))
         with self._turn:
             self._sampler.seed(drjit.opaque(self._classes.UInt32, seed), paths.shape[1])
             table = self._kernel([rays, paths], *self._inputs, self._sampler)
