@@ -222,12 +222,15 @@ class Faulty:
 @pytest.mark.parametrize("value", [np.nan, -1.0, -np.inf])
 @pytest.mark.parametrize("field", ["distance", "color"])
 def test_unusable_values_are_dropped_and_counted(field, value):
+    spoiled = []
+
     def spoil(samples):
         getattr(samples, field)[::4] = value
+        spoiled.append(len(samples.distance[::4]))
         return samples
 
     walk = dwell(Faulty(spoil), World().camera(), 5, 400)
-    assert (walk.rays_traced, walk.rays_dropped) == (2000, 500)
+    assert (walk.rays_traced, walk.rays_dropped) == (2000, sum(spoiled))
     assert walk.render().min() >= 0
     assert_valid(walk.mesh)
 
