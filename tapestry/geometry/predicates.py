@@ -11,6 +11,7 @@ from raytracer.vectors import Real, Vector, cross, dot, row, scale, subtract, un
 from tapestry.geometry.arrays import unsigned
 from tapestry.geometry.exact import exact_volume
 from tapestry.geometry.halfedges import Triangulation, eye_of
+from tapestry.geometry.simd import usually
 
 _ROUNDOFF = 2.0**-53
 
@@ -42,7 +43,7 @@ def facing(surface: Triangulation, a: Vector, b: Vector, c: Vector, eye: Vector)
     u, v, w = subtract(a, eye), subtract(b, eye), subtract(c, eye)
     volume = dot(u, cross(v, w))
     # Shewchuk's bound is 7 roundoffs of the permanent, which the product of 1-norms exceeds.
-    if abs(volume) > 8 * _ROUNDOFF * _size(u) * _size(v) * _size(w):
+    if usually(abs(volume) > 8 * _ROUNDOFF * _size(u) * _size(v) * _size(w)):
         return volume
     return exact_volume(a, b, c, eye, surface.expansion)
 
@@ -113,4 +114,4 @@ def in_circle(surface: Triangulation, a: Vector, b: Vector, c: Vector, d: Vector
     if value >= 0.0:
         return False
     # When a is far from the other three, offsets from b settle what offsets from a cannot.
-    return value < -error or _in_circle_from_b(surface, a, b, c, d)
+    return usually(value < -error) or _in_circle_from_b(surface, a, b, c, d)

@@ -22,7 +22,7 @@ GROUP = 32  # places, at most; their surroundings fit the nearest cache
 USUAL_DEGREE = 6
 _FRONT = 9 * GROUP
 STARS = USUAL_DEGREE * GROUP  # room for `preload_stars` to list neighbours in
-_WORTH_IT = 4  # places
+_WORTH_IT = 16  # entries; fewer are most likely of one hole, and in the cache already
 
 
 @inline

@@ -229,6 +229,18 @@ def _transpose_quads(builder: Any, rows: list[Any]) -> list[Any]:
     return [x, y, _shuffle(builder, *zw, first)]
 
 
+@intrinsic
+def usually(typing: Any, condition: Any) -> Any:
+    """`usually(condition)` is the condition. What the other case costs is kept out of its way."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(cgutils.bool_t, [cgutils.bool_t] * 2)
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+        return builder.call(hint, [arguments[0], cgutils.true_bit])
+
+    return types.boolean(types.boolean), emit
+
+
 @intrinsic(prefer_literal=True)
 def on_stack(typing: Any, length: Any) -> Any:
     """`on_stack(n)` is an array of n uint32 that lasts until the function returns."""

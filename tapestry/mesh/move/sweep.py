@@ -12,15 +12,16 @@ from raytracer.compiled import inline, kernel
 from raytracer.threads import in_pieces
 from raytracer.vectors import Real, Vector, dot, row, subtract, unit
 from tapestry.geometry.arrays import Indices, signed
-from tapestry.geometry.halfedges import ALL_EDGES, apex, is_vacant, twin
+from tapestry.geometry.halfedges import ALL_EDGES, APEX, TWIN, is_vacant, twin
 from tapestry.geometry.predicates import circle_through, power
 from tapestry.geometry.simd import ALL_LANES, WIDTH, gather, lowest_lane, on_stack, prefetch
 from tapestry.geometry.worklist import enlist
 from tapestry.mesh.core.state import BATCH, MeshState
+from tapestry.mesh.move.tuning import CACHE_SIZED
 
 _ROUNDOFF = 2.0**-24
 _SHORTEST_TRUSTED = 2e-5  # the error terms assume edges much longer than a roundoff
-_PIECE = 1 << 14  # triangles
+_PIECE = 1 << 15  # triangles
 _LOOKAHEAD = 2048  # triangles
 _STAGED = 3 * BATCH
 _BAD_SHAPE = 3  # a block's verdict has a mask for each edge, then this one
@@ -34,7 +35,7 @@ def sweep_from(state: MeshState, eye: Vector, start: int) -> None:
     def sweep_piece(begin: int, end: int) -> None:
         counts[begin // WIDTH] = sweep(state, begin, end, verdicts[begin // WIDTH :])
 
-    in_pieces(lambda begin, end: project(state, eye, begin, end), 0, state.slots, 4 * _PIECE)
+    in_pieces(lambda begin, end: project(state, eye, begin, end), 0, state.slots, 2 * _PIECE)
     in_pieces(sweep_piece, start, stop, _PIECE)
     for first in sorted(counts):
         list_suspects(state, verdicts[first : first + counts[first]])
@@ -71,10 +72,11 @@ def sweep(state: MeshState, start: int, stop: int, verdicts: Indices) -> int:
     for begin in range(start, stop, BATCH):
         size = min(BATCH, (stop - begin + WIDTH - 1) // WIDTH * WIDTH)
         # Triangles made since the last sorting may have their neighbours anywhere.
-        upcoming = 3 * min(begin + BATCH, len(surface.edges) // 3 - BATCH)
+        edges = surface.edges[3 * begin : 3 * (begin + 2 * BATCH)]
+        for edge in range(3 * BATCH, len(edges) if state.slots > CACHE_SIZED else 0):
+            prefetch(surface.edges, edges[edge, TWIN])
         for edge in range(3 * size):
-            prefetch(surface.edges, twin(surface, upcoming + edge))
-            beyond[edge] = vertex = apex(surface, twin(surface, 3 * begin + edge))
+            beyond[edge] = vertex = surface.edges[edges[edge, TWIN], APEX]
             prefetch(projected, vertex)
         for first in range(begin, begin + size, WIDTH):
             # Neighbours lie on both sides, in an order that the hardware's prefetcher cannot see.
