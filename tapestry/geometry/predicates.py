@@ -102,16 +102,34 @@ def _power_and_error(
 
 
 @subroutine
-def _in_circle_from_b(surface: Triangulation, a: Vector, b: Vector, c: Vector, d: Vector) -> bool:
-    value, error = _power_and_error(surface, b, a, d, c)
-    return value < -error
+def is_closely_in_circle(
+    surface: Triangulation, a: Vector, b: Vector, c: Vector, d: Vector
+) -> bool:
+    """`in_circle`, with a formula that stays precise for the smallest triangles."""
+    for _ in range(2):
+        value, error = _power_and_error(surface, a, b, c, d)
+        if value >= 0.0 or value < -error:
+            return value < 0.0
+        # When a is far from the other three, offsets from b settle what offsets from a cannot.
+        a, b, c, d = b, a, d, c
+    return False
+
+
+@inline
+def is_decisive(height: float, squares: float) -> bool:
+    """Whether the determinant of three offsets between sites on the sphere has the right sign.
+
+    `squares` is the sum of their squared lengths. docs/bounds.md derives the error.
+    """
+    return bool(usually(abs(height) > 20 * _ROUNDOFF * squares + 1e-28))
 
 
 @inline
 def in_circle(surface: Triangulation, a: Vector, b: Vector, c: Vector, d: Vector) -> bool:
     """Whether site d is certainly inside the circle of the counter-clockwise sites a, b, c."""
-    value, error = _power_and_error(surface, a, b, c, d)
-    if value >= 0.0:
-        return False
-    # When a is far from the other three, offsets from b settle what offsets from a cannot.
-    return usually(value < -error) or _in_circle_from_b(surface, a, b, c, d)
+    if surface.spherical:
+        p, q, r = subtract(b, a), subtract(c, a), subtract(d, a)
+        height = dot(cross(p, q), r)  # the circle is where their plane cuts the sphere
+        if is_decisive(height, dot(p, p) + dot(q, q) + dot(r, r)):
+            return height > 0
+    return is_closely_in_circle(surface, a, b, c, d)

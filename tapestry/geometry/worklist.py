@@ -3,7 +3,7 @@
 import numpy as np
 
 from raytracer.compiled import Struct, array, inline, scalar
-from tapestry.geometry.arrays import Bytes, Indices, signed
+from tapestry.geometry.arrays import Bytes, Indices, signed, unsigned
 
 LISTED = 0x80
 
@@ -44,15 +44,15 @@ def resized(values: np.ndarray, rows: int) -> np.ndarray:
 
 @inline
 def enlist(work: WorkList, index: int, bits: int) -> None:
-    flags = work.flags[index]
-    work.items[work.size] = index  # a branch would have to wait for the flags
+    flags = work.flags[unsigned(index)]
+    work.items[unsigned(work.size)] = index  # a branch would have to wait for the flags
     work.size += flags == 0
-    work.flags[index] = flags | bits | LISTED
+    work.flags[unsigned(index)] = flags | bits | LISTED
 
 
 @inline
 def pop(work: WorkList) -> int:
     work.size -= 1
-    index = signed(work.items[work.size])
-    work.flags[index] = 0
+    index = signed(work.items[unsigned(work.size)])
+    work.flags[unsigned(index)] = 0
     return index

@@ -23,15 +23,18 @@ from tapestry.mesh.move.settle import settle
 from tapestry.mesh.move.spheroids import Course
 from tapestry.mesh.move.sweep import sweep_from
 from tapestry.mesh.move.sweep_policy import Sweep, SweepPolicy, forget_bounds
+from tapestry.mesh.move.tuning import CACHE_SIZED
 from tapestry.mesh.ordering import MOST_VERTICES, curve_order
 from tapestry.mesh.rebuild import rebuild
 from tapestry.mesh.restoring import CheckedSnapshot, restore
 from tapestry.mesh.tidying import Tidying
 
 _ROOM_FOR_BASES = 512
+_AMPLE = 1 << 20  # vertices
 _WORTH_ORDERING = 10_000  # vertices; a smaller mesh fits in the cache in any order
-_UNTIDY = 0.4  # the share of vertices that are scattered, or of slots that are free
-_PIECES, _LEAST_PIECE = 128, 2048  # vertices; a piece takes about as long as a lazy move
+# The share of scattered vertices that is worth a pass of tidying, by whether they fit the cache.
+_UNTIDY = {True: 1.2, False: 0.5}
+_PIECES, _LEAST_PIECE = 384, 2048  # vertices; a piece takes about as long as a lazy move
 
 
 @dataclass(frozen=True)
@@ -190,10 +193,7 @@ class Engine:
         """Become the mesh that was saved. The next change evicts what is beyond the capacity."""
         self._make_room(len(checked.kind))
         restore(self.state, checked)
-        self._scattered, self._tidying = (
-            len(checked.kind),
-            None,
-        )  # the gaps among the slots are gone
+        self._scattered, self._tidying = 0, None
 
     def _samples(self) -> Bools:
         return self.state.kind[: self.state.slots if self.on_loss else 0] == SAMPLE
@@ -243,7 +243,10 @@ class Engine:
             raise ValueError(
                 f"a tapestry holds at most {MOST_VERTICES - _ROOM_FOR_BASES:,} vertices"
             )
-        state.reserve(min(needed + needed // 2, MOST_VERTICES))
+        # Growing means copying everything, while unused rows take no memory.
+        state.reserve(
+            min(max(needed + needed // 2, min(4 * len(state.kind), _AMPLE)), MOST_VERTICES)
+        )
         for owner, field in self._attached:
             setattr(owner, field, resized(getattr(owner, field), len(state.kind)))
 
@@ -251,7 +254,8 @@ class Engine:
         """Sort and pack a piece of the slots, once their disorder costs more than that does."""
         state = self.state
         if self._tidying is None:
-            untidy = max(self._scattered, state.free_count) > _UNTIDY * state.live
+            tolerated = _UNTIDY[state.live < CACHE_SIZED] * state.live
+            untidy = self._scattered > tolerated or state.free_count > state.live // 2
             if state.slots < _WORTH_ORDERING or not untidy:
                 return
             self._make_room(added + state.live // GAP_EVERY)

@@ -47,7 +47,7 @@ class Tidying:
             some = slice(self._ranked, min(self._ranked + _RANKED_A_PIECE * size, state.slots))
             self._ranks[some] = ~curve_ranks(state.surface.points[some], state.surface.eye)
             self._ranked = some.stop
-            if size < state.live:
+            if self._ranked < state.slots:
                 return False
         members, is_last = self._next_members(state, size)
         if len(members):

@@ -118,7 +118,7 @@ def test_the_copy_measures_walls_and_the_inspector_finds_the_removed_samples():
     assert felt == pytest.approx(room_distances(origins, directions), rel=0.01)
 
     inspector.before_move()
-    engine._scattered = len(walk.mesh)
+    engine._scattered = 2 * len(walk.mesh)
     engine._tidy(0)  # so that the next move sorts some slots
     inspector.after_move(walk.mesh.move_to((0.1, 0, 2)))
     kept = set(map(tuple, walk.mesh.snapshot().points))

@@ -211,6 +211,14 @@ def test_rays_that_come_back_late_and_in_any_order_are_still_used(order):
     assert_valid(walk.mesh)
 
 
+def test_a_full_mesh_at_rest_stops_trading_samples():
+    world = World()
+    walk = dwell(world, world.camera(), 40, 500, max_samples=1500)
+    assert walk.converged and 3000 < walk.rays_traced < 6000
+    assert len(walk.mesh) > 1450
+    assert_valid(walk.mesh)
+
+
 class Faulty:
     def __init__(self, spoil):
         self.world, self.spoil = World(), spoil

@@ -92,6 +92,7 @@ def test_a_long_capped_walk_keeps_its_guarantees_and_its_memory(sweep):
         walk(mesh, 0.004 * (-1) ** (frame // 20), 1)
         assert len(mesh) <= 12_000
         add(mesh, lumpy_room(random, 200, spread=0.1))
+        engine_of(mesh)._scattered += 200  # as if no slot were near, so that it tidies
         assert 11_900 < len(mesh) <= 12_000
         if frame % 8 == 0:
             assert_valid(mesh)

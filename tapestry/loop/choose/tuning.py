@@ -35,7 +35,7 @@ SPOT_CHECK_EVERY = 32
 
 # The size of a survey
 SLICE = 8  # triangles of the round trip for each ray; more cost time and gain little
-RUNNERS_UP = 4  # kept for each ray, since many candidates are passed over
+RUNNERS_UP = 3  # kept for each ray, since many candidates are passed over
 # Noisy light under surfaces is averaged widely, so the exact choice hardly matters there.
 LENIENT_SLICE, LENIENT_RUNNERS_UP = 3, 2
 FEWEST_DARTS = 64  # enough to set the exposure by

@@ -28,6 +28,7 @@ from tapestry.mesh.engine import Engine
 
 _FIRST_LOOK, _MOST_ROWS = 1024, 1 << 22
 _ROWS_A_DART, _MOST_DARTS = 4, 16_384
+_DARTS_ON_THE_MOVE = 384  # cubes that they miss are found by the next look
 _WORTH_MORE = 0.2  # the share of rows that came back, from which a larger look follows
 _WORTH_A_LOOK = 0.03  # below that share, as on new ground, the next moves go without
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2, 7  # moves; a rarer look finds more for the same cost
@@ -76,7 +77,8 @@ class Recall:
         while len(self._reserve):
             # Stale ones come last, or they would take the places of better ones.
             takes_stale = even_stale and (most >= last or not thorough)
-            rows, near, looked_at, are_all = self._look(source, most, spacing, takes_stale)
+            darts = min(most // _ROWS_A_DART, _MOST_DARTS if thorough else _DARTS_ON_THE_MOVE)
+            rows, near, looked_at, are_all = self._look(source, darts, most, spacing, takes_stale)
             is_vain = len(rows.table) < _WORTH_A_LOOK * most and not thorough
             self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if is_vain else _SHORTEST_PAUSE
             if len(rows.table):
@@ -87,10 +89,10 @@ class Recall:
             most = min(most * _GROWTH, last)
 
     def _look(
-        self, source: object, most: int, spacing: float, even_stale: bool
+        self, source: object, darts: int, most: int, spacing: float, even_stale: bool
     ) -> tuple[Rows, Ints, int, bool]:
         state = self._engine.state
-        eye, seen = state.surface.eye, self._seen(source, min(most // _ROWS_A_DART, _MOST_DARTS))
+        eye, seen = state.surface.eye, self._seen(source, darts)
         if not len(seen):
             return Rows.none(), np.empty(0, np.int64), 0, True
         found = self._reserve.near(eye, seen, most)

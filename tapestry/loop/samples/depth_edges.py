@@ -21,6 +21,22 @@ def is_depth_edge(near: float, far: float, chord: float) -> bool:
     return near - far > near * min(LEAST_JUMP + STEEPEST * chord, 0.5)
 
 
+@inline
+def _nearness(state: MeshState, vertex: int) -> float:
+    return 1 / math.sqrt(squared_depth(state, vertex))
+
+
+@inline
+def _count_nearer(state: MeshState, vertex: int) -> int:
+    limit, count = squared_depth(state, vertex) * (1 - LEAST_JUMP) ** 2, 0
+    edge = first = signed(state.surface.corner[vertex])
+    while True:
+        count += squared_depth(state, origin(state.surface, edge)) < limit
+        edge = swing(state.surface, edge)
+        if edge == first:
+            return count
+
+
 @subroutine
 def is_buried(state: MeshState, notes: SampleData, vertex: int) -> bool:
     """Whether nearer neighbours have closed around a sample since it was traced.
@@ -30,22 +46,18 @@ def is_buried(state: MeshState, notes: SampleData, vertex: int) -> bool:
     """
     surface = state.surface
     centre = site(surface, vertex)
-    nearness = 1 / math.sqrt(squared_depth(state, vertex))
+    nearness = _nearness(state, vertex)
     aside = cross(subtract(eye_of(surface), row(notes.seen_from, vertex)), centre)
     baseline = math.sqrt(dot(aside, aside))
-    if baseline == 0:
+    if baseline == 0 or _count_nearer(state, vertex) < 3:
         return False
     edge = first = signed(surface.corner[vertex])
     leading = previous = (0.0, 0.0, 0.0)
     count = 0
     while True:
         neighbour = origin(surface, edge)
-        direction = site(surface, neighbour)
-        offset = subtract(direction, centre)
-        chord, other = (
-            math.sqrt(dot(offset, offset)),
-            1 / math.sqrt(squared_depth(state, neighbour)),
-        )
+        offset = subtract(site(surface, neighbour), centre)
+        chord, other = math.sqrt(dot(offset, offset)), _nearness(state, neighbour)
         in_front = state.kind[neighbour] == SAMPLE and is_depth_edge(other, nearness, chord)
         if in_front and baseline * (other - nearness) > chord:  # the parallax since then
             if count and dot(centre, cross(previous, offset)) <= 0:

@@ -18,6 +18,11 @@ def is_long(angles: Angles, squared_chord: float) -> bool:
 @inline
 def is_sliver(angles: Angles, a: Vector, b: Vector, c: Vector, longest: float) -> bool:
     """`longest` is the largest squared chord: the vertex that faces it has the least separation."""
-    volume = dot(a, cross(subtract(b, a), subtract(c, a)))
+    return is_flat(angles, dot(a, cross(subtract(b, a), subtract(c, a))), longest)
+
+
+@inline
+def is_flat(angles: Angles, volume: float, longest: float) -> bool:
+    """`is_sliver`, given the determinant of the three directions."""
     squared_sine = longest * (1 - longest / 4)
-    return volume <= 0 or volume * volume < angles.sin_separation**2 * squared_sine
+    return (volume <= 0) | (volume * volume < angles.sin_separation**2 * squared_sine)

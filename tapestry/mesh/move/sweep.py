@@ -17,7 +17,6 @@ from tapestry.geometry.predicates import circle_through, power
 from tapestry.geometry.simd import ALL_LANES, WIDTH, gather, lowest_lane, on_stack, prefetch
 from tapestry.geometry.worklist import enlist
 from tapestry.mesh.core.state import BATCH, MeshState
-from tapestry.mesh.move.tuning import CACHE_SIZED
 
 _ROUNDOFF = 2.0**-24
 _SHORTEST_TRUSTED = 2e-5  # the error terms assume edges much longer than a roundoff
@@ -72,10 +71,10 @@ def sweep(state: MeshState, start: int, stop: int, verdicts: Indices) -> int:
     for begin in range(start, stop, BATCH):
         size = min(BATCH, (stop - begin + WIDTH - 1) // WIDTH * WIDTH)
         # Triangles made since the last sorting may have their neighbours anywhere.
-        edges = surface.edges[3 * begin : 3 * (begin + 2 * BATCH)]
-        for edge in range(3 * BATCH, len(edges) if state.slots > CACHE_SIZED else 0):
-            prefetch(surface.edges, edges[edge, TWIN])
+        edges = surface.edges[3 * begin :]
+        upcoming = surface.edges[min(3 * begin + _STAGED, len(surface.edges) - _STAGED) :]
         for edge in range(3 * size):
+            prefetch(surface.edges, upcoming[edge, TWIN])
             beyond[edge] = vertex = surface.edges[edges[edge, TWIN], APEX]
             prefetch(projected, vertex)
         for first in range(begin, begin + size, WIDTH):

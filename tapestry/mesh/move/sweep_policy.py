@@ -48,7 +48,7 @@ class SweepPolicy:
                 probed = PROBES
             load = self._share / BREAK_EVEN[state.exact] * (2 if state.live > CACHE_SIZED else 1)
             # The cap lets one leap switch to the sweep at once, and be forgotten soon after.
-            self._load += SMOOTHING * (min(load, 8.0) - self._load)
+            self._load += (SMOOTHING if self._moves > 1 else 1) * (min(load, 8.0) - self._load)
             self._wants_bounds = self._load < (HYSTERESIS if self._wants_bounds else 1 / HYSTERESIS)
         flooded = self.policy == "auto" and state.unbounded.size > max(state.live // 2, LEAST_SLICE)
         if state.bounded and (flooded or not self._wants_bounds):
@@ -60,7 +60,7 @@ class SweepPolicy:
     def after_move(self, state: MeshState) -> None:
         """Hand the bins another slice of the triangles, if they are wanted."""
         if self._wants_bounds:
-            piece = max(2 * state.slots // SLICES, LEAST_SLICE) if state.exact else EVERYTHING
+            piece = max(2 * state.slots // SLICES, LEAST_SLICE)
             _extend(state, state.bounded + piece // WIDTH * WIDTH)
 
     def _due_share(self, state: MeshState, eye: Vector, step: float) -> float:

@@ -5,7 +5,7 @@ No guarantee rests on them.
 
 # Bounds or the sweep
 # The share bounded in a move at which that costs as much as a sweep, by whether the mesh is exact.
-BREAK_EVEN = {True: 0.08, False: 0.1}
+BREAK_EVEN = {True: 0.05, False: 0.1}
 # Vertices; a larger mesh outgrows the cache, which doubles the cost of reaching into it.
 CACHE_SIZED = 300_000
 HYSTERESIS = 1.12  # changing back to bounds is dear, so it should be rare
