@@ -8,7 +8,7 @@ import numpy as np
 
 from raytracer.compiled import inline, kernel
 from raytracer.vectors import Vector, cross, dot, row, subtract
-from tapestry.geometry.arrays import Floats, Indices, Ints, signed
+from tapestry.geometry.arrays import Floats, Ints, signed
 from tapestry.geometry.halfedges import apex, eye_of, is_vacant, triangle_of, twin, vertices_of
 from tapestry.geometry.predicates import point_of, site
 from tapestry.geometry.preload import GROUP, preload_around
@@ -39,8 +39,8 @@ def _walk_in_turns(state: MeshState, offsets: Floats, triangles: Ints) -> None:
     for walk in range(walks):
         here[walk], steps[walk] = state.hint, 0
         goal[walk], stop[walk] = walk * len(offsets) // walks, (walk + 1) * len(offsets) // walks
-    if len(offsets) and not _is_live(state, triangles[0]):
-        _jump(state, offsets, goal[:walks], here)
+        if len(offsets) and not _is_live(state, triangles[goal[walk]]):
+            here[walk] = _landmark(state, row(offsets, goal[walk]))
     waiting = len(offsets)
     while waiting:
         for walk in range(walks):
@@ -64,20 +64,14 @@ def _walk_in_turns(state: MeshState, offsets: Floats, triangles: Ints) -> None:
 
 
 @inline
-def _jump(state: MeshState, offsets: Floats, goals: Indices, here: Indices) -> None:
-    """Start each walk from the nearest of some triangles spread over the slots."""
-    surface, best = state.surface, on_stack(_WALKS).view(np.float32)
-    stride = 2 * state.slots // _LANDMARKS + 1
-    for triangle in range(0, 2 * state.slots, stride):
-        prefetch(surface.points, apex(surface, 3 * triangle))
-    for walk in range(len(goals)):
-        best[walk] = -np.inf
-    for triangle in range(0, 2 * state.slots, stride):
-        direction = site(surface, apex(surface, 3 * triangle))
-        for walk in range(0 if is_vacant(surface, triangle) else len(goals)):
-            closeness = dot(direction, row(offsets, goals[walk]))
-            if closeness > best[walk]:
-                best[walk], here[walk] = closeness, triangle
+def _landmark(state: MeshState, offset: Vector) -> int:
+    """Return the triangle nearest a direction, of some that are spread over the slots."""
+    surface, nearest, most = state.surface, state.hint, -np.inf
+    for triangle in range(0, 2 * state.slots, 2 * state.slots // _LANDMARKS + 1):
+        closeness = dot(site(surface, apex(surface, 3 * triangle)), offset)
+        if closeness > most and not is_vacant(surface, triangle):
+            nearest, most = triangle, closeness
+    return nearest
 
 
 @inline
