@@ -19,8 +19,9 @@ from functools import partial
 
 import numpy as np
 from PIL import ImageGrab
+from tiny import TINY, parse_options, sized
 
-REPEATS = 5
+REPEATS = sized(5, 1)
 RENDER = "-m tapestry render gallery -o first.png --rays 5000"
 
 
@@ -61,10 +62,7 @@ def shows_a_picture() -> bool:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tiny", action="store_true", help="once each, with the usual cache")
-    is_tiny = parser.parse_args().tiny
-    repeats = 1 if is_tiny else REPEATS
+    parse_options(argparse.ArgumentParser(description=__doc__))
 
     def python(*words: str) -> Callable[[str], float]:
         return lambda folder: run(folder, *words)
@@ -77,16 +75,16 @@ def main() -> None:
     pictures = {"render, 5,000 rays": python(*RENDER.split())}
     if "DISPLAY" in os.environ:
         pictures["walk, first frame"] = first_frame
-    print(f"| What | Cold, s | Warm, median of {repeats} | Against importing numba |")
+    print(f"| What | Cold, s | Warm, median of {REPEATS} | Against importing numba |")
     print("|---|---|---|---|")
     numba = None
     for name, measure in (quick | pictures).items():
         with tempfile.TemporaryDirectory() as folder:
-            if not is_tiny:
+            if not TINY:  # which keeps to the usual cache
                 os.environ["TAPESTRY_CACHE_DIR"] = folder
             timed = partial(measure, folder)
-            cold = math.nan if is_tiny else timed()
-            warm = statistics.median(timed() for _ in range(repeats))
+            cold = math.nan if TINY else timed()
+            warm = statistics.median(timed() for _ in range(REPEATS))
         numba = numba or warm
         first = f"{cold:.1f}" if name in pictures else ""
         print(f"| {name} | {first} | {warm:.2f} | {warm / numba:.1f} |", flush=True)

@@ -15,12 +15,17 @@ import pytest
 import raytracer
 import tapestry
 from raytracer.compiled.signatures import compile_line, line_of
+from raytracer.scratch import Scratch
 from raytracer.threads import available_cores
+from tapestry.camera.pinhole import shrunk
 from tapestry.formats import load_scene
 from tapestry.interactive.first_start import kernels_of
 from tapestry.interactive.overlay_raster import mark_pixels
 from tapestry.interactive.toning import toned
+from tapestry.loop.draw.compose import Composer
 from tapestry.loop.draw.mesh_copy import MeshCopy
+from tapestry.loop.filter.readings import take_readings
+from tapestry.loop.walkthrough import stepper_of
 from tapestry.mesh.tapestry import engine_of
 from tapestry.mesh.tidying import Tidying
 
@@ -42,6 +47,9 @@ def rehearse():
     yield "composing"
     walk.render()
     yield "moving"
+    stepper = stepper_of(walk)
+    layers = take_readings(stepper.engine.state, stepper.notes, True, Scratch())
+    Composer(Scratch()).draw(walk.sampler, 0, layers, shrunk(view(0), 100), "draft")
     for x in (1e-5, 2e-5, 0.2, 0.4, 0.2, 0.2, 100):
         walk.step(view(x), 500)
     points = np.random.default_rng(0).normal(size=(600, 3))

@@ -20,7 +20,7 @@ from tapestry.loop.draw.picture import DRAFT_PIXELS, Quality
 from tapestry.loop.stations.stored import StoredSurfaces
 from tapestry.samplers.builtin import scanner_of
 
-_FRAME_SECONDS = 1 / 30
+_FRAME_SECONDS = 1 / 38  # on average, so that nearly all keep 30 frames a second
 FIRST_PIXELS = 40_000  # two steps below this, the mesh's own picture is as good
 _TOO_SLOW = 0.07  # seconds for a draft of that size
 _STALE = 0.3  # seconds

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 
 PREFIX = "tapestry-"
-_NICENESS = 4  # more would starve the tracer beside another busy program
+_NICENESS = 9  # less lets drafts stutter; more would starve the tracer beside a busy program
 
 
 def start_behind_window(name: str, work: Callable[[], None]) -> threading.Thread:
