@@ -33,7 +33,8 @@ class Crew:
 
     def __init__(self, first: Sequence[str], later: Sequence[str] = ()) -> None:
         self._first, self._later = first, later
-        self._names = {_name(line) for line in (*first, *later)}
+        can_help = available_cores() > 1 and cache_folder() and _is_python()
+        self._names = {_name(line) for line in (*first, *later) if can_help}
         self._hands: list[subprocess.Popen[bytes]] = []
         self._claims: Path | None = None
         self._changing = threading.Lock()
@@ -41,7 +42,11 @@ class Crew:
 
     @property
     def is_busy(self) -> bool:
-        return any(hand.poll() is None for hand in self._hands)
+        if any(hand.poll() is None for hand in self._hands):
+            return True
+        if self._hands and self._claims:  # now, as a program may end without closing
+            shutil.rmtree(self._claims, ignore_errors=True)
+        return False
 
     def close(self) -> None:
         with self._changing:
@@ -79,8 +84,7 @@ class Crew:
             "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
             "OPENBLAS_NUM_THREADS": "1",
         }
-        hands = min(available_cores() - 1, _MOST_HANDS) if cache_folder() and _is_python() else 0
-        for _ in range(hands):
+        for _ in range(min(available_cores() - 1, _MOST_HANDS)):
             hand = subprocess.Popen(
                 [sys.executable, "-P", "-m", __name__, str(self._claims)],
                 stdin=subprocess.PIPE,
@@ -113,10 +117,13 @@ def _take(claim: Path, state: str) -> bool:
 
 def _work(claims: Path) -> None:
     def leave_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(pipe, 1)
         shutil.rmtree(claims, ignore_errors=True)
         os._exit(0)
 
+    # On Windows, loading a library hangs while another thread waits on the standard input.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=leave_with_parent, daemon=True).start()
     gc.disable()
     lines = (claims / "list").read_text().splitlines()

@@ -10,6 +10,7 @@ from tapestry.loop.draw.picture import draw
 from tapestry.loop.steps import Stepper
 
 _UNNOTICED = 1.0  # of 255: the mean change, while the rays were doubled
+_MOST_RAYS = 64  # for each sample; where rays end at random depths, as in fog, nothing settles
 
 
 class Convergence:
@@ -20,11 +21,15 @@ class Convergence:
         # With fewer, small things may yet be found.
         self._next_look = min(max_samples, math.prod(stepper.camera.size))
         self._picture: Floats32 | None = None
-        self._is_steady = False
+        self._is_steady, self._most_rays = False, _MOST_RAYS * max_samples
 
     @property
     def is_reached(self) -> bool:
         return self._is_steady or self._stepper.converged
+
+    @property
+    def is_given_up(self) -> bool:
+        return self._stepper.rays - self._rays_before >= self._most_rays
 
     def look_if_due(self) -> None:
         stepper = self._stepper

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -58,7 +59,8 @@ class Loader:
                 while (
                     unloaded and self.has_picture and not (crew.is_busy or self._stopped.is_set())
                 ):
-                    compile_line(unloaded.pop())
+                    with suppress(Exception):  # the list may be stale
+                        compile_line(unloaded.pop())
                 before, seen = seen, {file: _stamp(file) for file in self._stamps}
                 if seen == before != self._stamps:
                     self._stamps = dict(seen)

@@ -70,6 +70,7 @@ class Frame:
     dropped: int
     last_move: MoveStats | None
     idle: bool  # no more rays will be traced for this view
+    converged: bool  # nor would they help
     is_full: bool  # the mesh has all the samples that it may
 
     def render(self, camera: Camera) -> Floats32:
@@ -188,7 +189,8 @@ class MeshThread:
 
     @property
     def _has_enough(self) -> bool:
-        return self._convergence.is_reached or self.setup.sampler is None
+        convergence = self._convergence
+        return convergence.is_reached or convergence.is_given_up or self.setup.sampler is None
 
     def _meet(self, request: Request) -> None:
         stepper, met, now = self._stepper, self._met, time.monotonic()
@@ -325,6 +327,7 @@ class MeshThread:
             dropped=stepper.dropped,
             last_move=self._last_move,
             idle=idle,
+            converged=idle and self._convergence.is_reached,
             is_full=len(stepper.mesh) >= FULL * self._max_samples,
         )
         self._frames.append(frame)

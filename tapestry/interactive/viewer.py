@@ -121,7 +121,8 @@ class Viewer:
 
     def progress(self, frame: Frame) -> list[str]:
         density = frame.in_view / math.prod(frame.request.camera.size)
-        state = "converged" + ", mesh full" * frame.is_full if frame.idle else "refining"
+        state = "at the ray limit" if frame.idle else "refining"
+        state = "converged" + ", mesh full" * frame.is_full if frame.converged else state
         state = "as saved" if self._setup.sampler is None else state
         return [
             "stopped" if self.mesh_thread.sampler_thread.failure else state,

@@ -65,7 +65,7 @@ class Engine:
         # rows in attached arrays are still whole.
         self.on_loss: Callable[[Ints], None] | None = None
         self._attached: list[tuple[Struct, str]] = []
-        self.orderings = 0  # times that the slots were laid out anew
+        self.orderings = 0  # passes of tidying that were finished
         self._scattered = 0  # vertices that were put in whichever slots were free
         self._tidying: Tidying | None = None
         self._make_room(0)

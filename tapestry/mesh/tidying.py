@@ -82,8 +82,8 @@ class Tidying:
         self._vertices += len(wanted)
         _rename_vertices(state, old, new)
         surface = state.surface
-        ours = surface.points, surface.corner, state.colors, state.kind, state.born, state.spare
-        for values in (*ours, state.free_at, self._ranks, *more):
+        tables: list[np.ndarray] = [surface.points, surface.corner, state.colors, state.kind]
+        for values in (*tables, state.born, state.spare, state.free_at, self._ranks, *more):
             rows = values.view(f"V{values.strides[0]}").ravel()
             rows.put(new, rows.take(old))
         state.bases.extend(new[state.kind[new] >= BASE])

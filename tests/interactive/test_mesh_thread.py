@@ -56,11 +56,12 @@ class NoisyWall:
         return tapestry.Samples(np.full(len(origins), 5.0), np.tile(light, 3))
 
 
-def test_a_full_mesh_goes_on_until_its_noise_is_gone_and_then_idles():
+def test_a_full_mesh_goes_on_while_its_picture_changes_but_not_for_ever():
     frames = []
-    for spread in 0.02, 1.0:
+    for spread in 0.02, 0.12, 3.0:
         with running(NoisyWall(spread), 600) as thread:
             frames.append(idle_frame(thread, view(0)))
-    quiet, noisy = frames
-    assert noisy.is_full and noisy.rays > 4 * quiet.rays
+    quiet, noisy, wild = frames
+    assert [frame.converged for frame in frames] == [True, True, False]
+    assert noisy.is_full and quiet.rays < noisy.rays < 64 * 600 <= wild.rays < 70 * 600
     assert np.abs(noisy.render(view(0).camera) - 1).mean() < 0.03

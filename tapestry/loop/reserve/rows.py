@@ -158,8 +158,11 @@ def _pack(
         upcoming = indices[min(place + 8, len(indices) - 1)]
         prefetch(light, upcoming)
         prefetch(layers, upcoming)
-        shorts, is_layered = table[place, _WIDE:], int(light[index, _LAYERED] != 0)
-        shorts[0] = _short(drift[place], _BITS[0])
+        shorts, is_layered = (
+            table[place, _WIDE:],
+            int(len(layers) > 0 and light[index, _LAYERED] != 0),
+        )
+        shorts[0] = _short(drift[place] + 0.0, _BITS[0])
         shorts[1] = _short(FRESH if is_fresh[place] else UNWITNESSED, _BITS[1])
         for column in range(2, len(_BITS)):
             source, value = _SOURCES[is_layered, column], np.float32(0)

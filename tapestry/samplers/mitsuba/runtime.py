@@ -92,7 +92,7 @@ def use_threads(count: int) -> None:
 
 
 class Gate:
-    """Lets work into Mitsuba until it is closed, which waits for the work under way.
+    """Lets `trace` into Mitsuba until it is closed, which waits for the piece under way.
 
     It closes as Python exits, since a daemon thread that is still tracing then aborts the process.
     """

@@ -52,9 +52,8 @@ class ScalarProber:
         ]
         for ray, _ in self._slots if mi.is_spectral else ():
             ray.wavelengths = RGB_WAVELENGTHS
-        self._rays, self._vectors = Fields(), Fields()
-        self._rays.extend((ray.o, ray.d) for ray, _ in self._slots)
-        self._vectors.extend((hit.n, hit.sh_frame.n, hit.wi) for _, hit in self._slots)
+        self._rays = Fields((ray.o, ray.d) for ray, _ in self._slots)
+        self._vectors = Fields((hit.n, hit.sh_frame.n, hit.wi) for _, hit in self._slots)
 
     def __call__(self, origins: Floats, directions: Floats) -> Hits:
         rays = np.hstack([origins, directions])

@@ -28,9 +28,8 @@ class ScalarPaths:
         self._helper = ThreadPoolExecutor(1, thread_name_prefix="mitsuba")
         self._sampler = runtime.make(variant, {"type": "independent"})
         self._unused_film = runtime.make(variant, _film(1, 1))
-        self._cameras: list[Any] = []
-        self._placements = Fields()  # the cameras' matrices
-        self._batches: dict[int, Any] = {}
+        self._cameras: list[tuple[Any, Any]] = []  # each with its matrix
+        self._batches: dict[int, tuple[Any, Fields]] = {}
 
     def share(self, count: int) -> int:
         """Return how many of these rays to trace at once."""
@@ -49,30 +48,29 @@ class ScalarPaths:
         colors, start = np.empty((self._paths, len(origins), 3)), 0
         while start < len(origins):
             count = _width(len(origins) - start)
-            batch, seed = self._batch(count), int(random.integers(1 << 32))
-            self._placements.write(matrices[start : start + count].reshape(-1, 16))
+            (batch, placements), seed = self._batch(count), int(random.integers(1 << 32))
+            placements.write(matrices[start : start + count].reshape(-1, 16))
             film = self._integrator.render(self._scene, batch, seed=seed, spp=1)
             colors[:, start : start + count] = np.asarray(film)[..., :3]
             start += count
         return *_mean_and_variance(colors), hits.result()
 
-    def _batch(self, count: int) -> Any:
-        if added := [self._camera() for _ in range(len(self._cameras), count)]:
-            self._placements.extend([runtime.exposed(one)["to_world"].matrix] for one in added)
-            self._cameras += added
+    def _batch(self, count: int) -> tuple[Any, Fields]:
+        """Return a sensor of so many cameras, and their matrices."""
         if count not in self._batches:
-            cameras = {f"ray{index}": self._cameras[index] for index in range(count)}
+            self._cameras += [self._camera() for _ in range(len(self._cameras), count)]
+            cameras = {f"ray{index}": self._cameras[index][0] for index in range(count)}
             medium = {"medium": self._medium} if self._medium else {}
             parts = {"film": _film(count, self._paths), "sampler": self._sampler, **medium}
-            self._batches[count] = runtime.make(
-                self._variant, {"type": "batch", **parts, **cameras}
-            )
+            batch = runtime.make(self._variant, {"type": "batch", **parts, **cameras})
+            self._batches[count] = batch, Fields([matrix] for _, matrix in self._cameras[:count])
         return self._batches[count]
 
-    def _camera(self) -> Any:
+    def _camera(self) -> tuple[Any, Any]:
         clips = {"near_clip": 1e-20, "far_clip": 1e18}
         parts = {"film": self._unused_film, "sampler": self._sampler}
-        return runtime.make(self._variant, {"type": "orthographic", **clips, **parts})
+        camera = runtime.make(self._variant, {"type": "orthographic", **clips, **parts})
+        return camera, np.asarray(runtime.exposed(camera)["to_world"].matrix)
 
 
 def _width(rays: int) -> int:
