@@ -31,7 +31,8 @@ _ROWS_A_DART, _MOST_DARTS = 4, 16_384
 _DARTS_ON_THE_MOVE = 384  # cubes that they miss are found by the next look
 _WORTH_MORE = 0.2  # the share of rows that came back, from which a larger look follows
 _WORTH_A_LOOK = 0.03  # below that share, as on new ground, the next moves go without
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 2, 7  # moves; a rarer look finds more for the same cost
+_LONGEST_PAUSE = 7  # moves
+_PAUSE_BY_MESH = 2  # moves; the mesh vouches for few samples at a time, so waiting loses little
 _GROWTH = 4
 _LAST_LOOK = 1.5  # rows for each that the mesh has room for in the view
 _ON_THE_MOVE = 1.3  # times the least spacing; any closer, and the next move would push them out
@@ -80,7 +81,8 @@ class Recall:
             darts = min(most // _ROWS_A_DART, _MOST_DARTS if thorough else _DARTS_ON_THE_MOVE)
             rows, near, looked_at, are_all = self._look(source, darts, most, spacing, takes_stale)
             is_vain = len(rows.table) < _WORTH_A_LOOK * most and not thorough
-            self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if is_vain else _SHORTEST_PAUSE
+            usual = _PAUSE_BY_MESH if source is None else 0
+            self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE) if is_vain else usual
             if len(rows.table):
                 yield rows, near
             is_fruitful = len(rows.table) > _WORTH_MORE * max(looked_at, most / _GROWTH)
