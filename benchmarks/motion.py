@@ -1,7 +1,7 @@
 """Time moves and insertions beside three peers, print tables and draw out/motion-SCENE.png.
 
-    python benchmarks/motion.py [--only sizes paces parts paper memory bandwidth endurance]
-                                [--scene gallery classroom]
+    python benchmarks/motion.py [--only sizes paces parts paper memory bandwidth eviction
+                                 endurance] [--scene gallery classroom]
 
 Each run fills the view with random samples, then walks, replacing those that are lost.
 """
@@ -260,6 +260,19 @@ class Bench:
         ]
         print_table("The sweep beside one core's streaming read", header, rows)
 
+    def eviction(self) -> None:
+        """The same batches go into a full mesh and into one with room, by turns."""
+        camera, rows = self.walk.camera(0), []
+        for most in sized([50_000, 250_000], [2000]):
+            meshes = [tapestry.Tapestry(camera.eye, FINE, max_samples=cap) for cap in (most, None)]
+            for mesh in meshes:
+                mesh.insert(*self.draw(camera, most + most // 50, 0))
+            batches = [self.draw(camera, 1000, seed) for seed in range(1, 21)]
+            times = [[timed(mesh.insert, *batch)[0] for mesh in meshes] for batch in batches]
+            full, roomy = np.median(times, axis=0)  # ms for 1,000 is µs for one
+            rows.append([f"{most:,}", f"{roomy:.1f}", f"{full - roomy:.1f}"])
+        print_table("µs a sample, in batches of 1,000", ["Samples", "Insertion", "Eviction"], rows)
+
     def endurance(self) -> None:
         most, frames = sized((50_000, 20_000), (2000, 10))
         mesh = tapestry.Tapestry(self.walk.start, max_samples=most)
@@ -297,7 +310,7 @@ def resident_growth(samples: tuple, eyes: list, mode: str, policy: str) -> tuple
 
 
 def main() -> None:
-    sections = ["sizes", "paces", "parts", "paper", "memory", "bandwidth", "endurance"]
+    sections = ["sizes", "paces", "parts", "paper", "memory", "bandwidth", "eviction", "endurance"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add_walk_option(parser)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

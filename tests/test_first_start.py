@@ -40,12 +40,16 @@ def rehearse():
     walk = tapestry.Walkthrough(
         tapestry.SceneSampler(load_scene("gallery"), quality="full", paths=4), view(0)
     )
-    walk.step(view(0), 5000)
+    walk.step(view(0), 16)
     yield "raster"
     copy = MeshCopy.of(engine_of(walk.mesh).state)
     toned(copy.render(view(0), "draft"), 1.0)
+    yield "refining"
+    walk.step(view(0), 5000)
     yield "composing"
     walk.render()
+    yield "revisiting"
+    walk.step(view(0), 20_000)
     yield "moving"
     stepper = stepper_of(walk)
     layers = take_readings(stepper.engine.state, stepper.notes, True, Scratch())
@@ -84,7 +88,7 @@ def called_kernels():
 
 
 def test_the_list_has_the_kernels_of_a_walk_and_no_others():
-    listed = kernels_of("samples", "raster", "composing", "moving")
+    listed = kernels_of("samples", "raster", "refining", "composing", "revisiting", "moving")
     called = {line for line in called_kernels().splitlines() if " " in line}
     assert called == set(listed), "run this file to write the list anew"
     for line in listed:

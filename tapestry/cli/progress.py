@@ -52,5 +52,7 @@ def compilation_notices(moves: bool = True) -> Iterator[None]:
         say(f"compiling {kernel}{reason}")
         last = time.monotonic()
 
-    with compiling(report, ["samples", "moving" if moves else "composing"], []):
+    with compiling(
+        report, ["samples", "refining", "moving" if moves else "composing"], ["revisiting"]
+    ):
         yield

@@ -260,7 +260,9 @@ class Stepper:
         slots = self.engine.find(batch.revisited[rays], batch.near[rays])
         # A base vertex is displaced by the insertion that follows.
         is_sample = (slots != NO_VERTEX) & (state.kind[slots] == SAMPLE)
-        rays, slots = rays[is_sample], slots[is_sample]
+        rays, slots, confirmed = rays[is_sample], slots[is_sample], np.zeros(len(usable), bool)
+        if not len(rays):
+            return confirmed
         expected = np.linalg.norm(batch.revisited[rays] - batch.eye, axis=1)
         same = np.abs(distance[rays] - expected) <= SAME_DEPTH * expected
         if not found.outdated:
@@ -270,7 +272,6 @@ class Stepper:
         if is_hidden.any():
             self._stowing.keep_vertices(np.unique(slots[is_hidden]))
         self.engine.remove(np.unique(slots[~same]))
-        confirmed = np.zeros(len(usable), bool)
         confirmed[rays[same]] = True
         return confirmed
 

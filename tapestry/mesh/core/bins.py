@@ -21,6 +21,9 @@ _CHUNK = 32  # entries
 _NONE = -1
 # Keys have 20 bits of mantissa, so after this many steps they resolve a hundredth of one.
 _STEPS_PER_REWIND = 8192
+# At readings of 2 and 131,072 the highest byte of the key changes, and most entries move at once.
+# In this gear a walk in metres passes the first at its start, and is rewound before the second.
+_FIRST_GEAR = 256.0
 
 
 class Bins(Struct):
@@ -64,7 +67,7 @@ class Bins(Struct):
 
     def rewind(self, triangles: int) -> None:
         """Set the odometer back to zero, which restores the keys' resolution."""
-        keys = np.maximum(self.remaining(triangles).view(np.int64) >> 32, 1)
+        keys = np.maximum((_FIRST_GEAR * self.remaining(triangles)).view(np.int64) >> 32, 1)
         self.expiry[:triangles] = np.where(self.expiry[:triangles] == UNFILED, UNFILED, keys)
         self._restart()
 
@@ -77,7 +80,8 @@ class Bins(Struct):
         _collect_due(self, travelled, triangles, due)
 
     def _restart(self) -> None:
-        self.odometer, self.gear, self.now, self.moves, self.overflowed = 0.0, 1.0, 1, 0, True
+        self.odometer, self.gear = 0.0, _FIRST_GEAR
+        self.now, self.moves, self.overflowed = 1, 0, True
 
 
 @inline

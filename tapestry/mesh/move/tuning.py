@@ -12,7 +12,7 @@ HYSTERESIS = 1.12  # changing back to bounds is dear, so it should be rare
 PROBES = 512  # triangles, which give the share that is due to about a tenth
 PROBE_EVERY = 7  # moves; the share changes slowly at a steady pace
 SMOOTHING = 0.25  # so that one odd move does not change the method
-SLICES = 16  # bounds come back a slice a move, each about as dear as a sweep, so nothing stalls
+SLICES = 32  # bounds come back a slice a move, each cheaper than a sweep, so nothing stalls
 LEAST_SLICE = 1 << 15  # triangles; a small mesh gets its bounds at once
 
 # Bounds that are stretched along a straight walk
