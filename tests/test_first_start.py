@@ -48,8 +48,6 @@ def rehearse():
     walk.step(view(0), 5000)
     yield "composing"
     walk.render()
-    yield "revisiting"
-    walk.step(view(0), 20_000)
     yield "moving"
     stepper = stepper_of(walk)
     layers = take_readings(stepper.engine.state, stepper.notes, True, Scratch())
@@ -88,7 +86,7 @@ def called_kernels():
 
 
 def test_the_list_has_the_kernels_of_a_walk_and_no_others():
-    listed = kernels_of("samples", "raster", "refining", "composing", "revisiting", "moving")
+    listed = kernels_of("samples", "raster", "refining", "composing", "moving")
     called = {line for line in called_kernels().splitlines() if " " in line}
     assert called == set(listed), "run this file to write the list anew"
     for line in listed:

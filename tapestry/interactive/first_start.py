@@ -12,7 +12,7 @@ from typing import Literal
 from raytracer.compiled.crew import Crew
 from raytracer.compiled.watching import watch_compilation
 
-Stage = Literal["samples", "raster", "refining", "composing", "revisiting", "moving"]
+Stage = Literal["samples", "raster", "refining", "composing", "moving"]
 
 
 def kernels_of(*stages: Stage) -> list[str]:

@@ -50,7 +50,7 @@ class Loader:
         from tapestry.interactive.first_start import Stage, compiling, kernels_of
 
         self._listener.on_starting()
-        later: list[Stage] = ["refining", "composing", "revisiting", "moving"]
+        later: list[Stage] = ["refining", "composing", "moving"]
         with compiling(self._listener.on_compiling, ["samples", "raster"], later) as crew:
             self._load()
             seen, unloaded = self._stamps, kernels_of(*later)
