@@ -52,7 +52,5 @@ def compilation_notices(moves: bool = True) -> Iterator[None]:
         say(f"compiling {kernel}{reason}")
         last = time.monotonic()
 
-    with compiling(
-        report, ["samples", "refining", "moving" if moves else "composing"], ["revisiting"]
-    ):
+    with compiling(report, ["samples", "refining", "moving" if moves else "composing"], []):
         yield
