@@ -27,7 +27,8 @@ def compiling(
 ) -> Iterator[Crew]:
     """Meanwhile other processes help with kernels that are not in the cache."""
     # The mesh's kernels share much code, so the crew, which works from the back, takes them all.
-    mesh = [line for line in kernels_of(*first) if line.startswith("tapestry.mesh.")]
-    order = [line for line in kernels_of(*first) if line not in mesh] + mesh[::-1]
+    lines = kernels_of(*first)
+    mesh = [line for line in lines if line.startswith("tapestry.mesh.")]
+    order = [line for line in lines if line not in mesh] + mesh[::-1]
     with watch_compilation(report), closing(Crew(order, kernels_of(*later))) as crew:
         yield crew

@@ -108,10 +108,8 @@ class Engine:
 
     def find(self, points: Floats, near: Ints | None = None) -> Ints:
         """Return the slot of the vertex that equals each point, or NO_VERTEX."""
-        order, (found, result) = (
-            curve_order(points, self.state.surface.eye),
-            np.empty((2, len(points)), np.int64),
-        )
+        order = curve_order(points, self.state.surface.eye)
+        found, result = np.empty((2, len(points)), np.int64)
         find_vertices(self.state, points[order], self._approach(points, order, near), found)
         result[order] = found
         return result

@@ -1,7 +1,7 @@
 """Find triangles from which to locate many points, by several walks that take turns.
 
-One walk spends most of its time waiting for memory. These use plain floats and may stop short,
-which is harmless: `locate` has the last word.
+One walk spends most of its time waiting for memory. These use plain floats and may stop short.
+That is good enough for darts; whatever changes the mesh calls `locate` from there.
 """
 
 import numpy as np
